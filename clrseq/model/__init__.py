@@ -1,0 +1,1 @@
+"""The statistical model, on NumPy and SciPy alone. It sees data only through moments."""

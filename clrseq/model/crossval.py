@@ -1,0 +1,171 @@
+"""Held-out error, and the choice of dimensions by it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..errors import UnfittableError
+from .dimensions import Dims, clip, comfortable
+from .moments import StudyMoments
+from .problem import Problem, isolate, pose
+from .scatter import Array
+from .solver import Model, solve
+from .study import Study
+
+# Wraps a loop in a progress display.
+Track: TypeAlias = Callable[[Sequence[Any], str], Iterable[Any]]
+
+GRID = (1, 2, 3, 5, 8, 12)
+# Predictions settle long before the last digits of the likelihood do.
+RESAMPLING_TOLERANCE = 1e-4
+# Of settings whose R² is this close to the best, the simplest is chosen.
+_NEAR_BEST = 0.01
+
+
+def untracked(items: Sequence[Any], _: str) -> Iterable[Any]:
+    return items
+
+
+class Setting(NamedTuple):
+    dims: Dims
+    alpha: float
+
+
+def squared_errors(units: StudyMoments, weights: Array, intercepts: Array) -> Array:
+    """For each response, the summed squared error of `x weights + [1, c] intercepts`."""
+    k = units.n_responses
+    to_side = np.vstack([np.eye(k), -intercepts[1:]])
+    total = np.zeros(k)
+    for pattern, part in units.foreground.items():
+        bias = part.side_mean @ to_side - intercepts[0] - part.mean @ weights
+        spread = (to_side * (part.side @ to_side)).sum(axis=0)
+        spread += (weights * (part.scatter.dot(weights) - 2 * part.cross @ to_side)).sum(axis=0)
+        total += np.array(pattern) * (spread + part.count * bias**2)
+    return total
+
+
+@dataclass(frozen=True)
+class Folds:
+    """A study whose blocks are folds. Errors are measured on `units`: cells, or sample means."""
+
+    study: Study
+    units: Study
+    count: int
+    center: bool
+    seed: int
+
+    def without(self, *folds: int) -> Array:
+        return ~np.isin(np.arange(self.count), folds)
+
+    def test_units(self, fold: int) -> StudyMoments:
+        return self.units.moments(~self.without(fold))
+
+    @cached_property
+    def total_squares(self) -> Array:
+        """Each response's variation across all units, after covariates: the denominator of R²."""
+        units = self.units.moments()
+        k = units.n_responses
+        squares = np.array([isolate(units.with_response(i), k, i)[0].squares[i, i] for i in range(k)])
+        return np.where(squares > 0, squares, np.nan)
+
+    def r_squared(self, errors: Array) -> Array:
+        return 1 - errors / self.total_squares
+
+    def fit_without(self, folds: Sequence[int], settings: Sequence[Setting]) -> list[Model]:
+        """Raises `UnfittableError` if what is left cannot be fitted at all."""
+        training = self.study.moments(self.without(*folds))
+        if not training.parts:
+            raise UnfittableError("There is one fold only.")
+        posed = {
+            alpha: pose(training, alpha=alpha, center=self.center) for alpha in {s.alpha for s in settings}
+        }
+        models = []
+        for dims, alpha in settings:
+            problem, offsets = posed[alpha]
+            solution = solve(problem, clip(problem, dims), seed=self.seed, tolerance=RESAMPLING_TOLERANCE)
+            models.append(Model(solution.parameters, offsets))
+        return models
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """For each fold, a model that never saw it."""
+
+    models: list[Model]
+    r_squared: Array
+
+
+def hold_out(folds: Folds, models: Sequence[Model]) -> HeldOut:
+    errors = [squared_errors(folds.test_units(fold), *model.predictor()) for fold, model in enumerate(models)]
+    return HeldOut(list(models), folds.r_squared(np.sum(errors, axis=0)))
+
+
+def validate(folds: Folds, setting: Setting, track: Track = untracked) -> HeldOut:
+    rounds = track(range(folds.count), "Fitting folds")
+    return hold_out(folds, [folds.fit_without([fold], [setting])[0] for fold in rounds])
+
+
+@dataclass(frozen=True)
+class Selection:
+    settings: list[Setting]
+    training_r_squared: Array  # settings × responses
+    heldout_r_squared: Array
+    chosen: Setting
+    nested: HeldOut  # each fold's setting was chosen without it, so this R² is not inflated
+
+
+def _simplest_near_best(r_squared: Array) -> int:
+    score = np.nan_to_num(r_squared.mean(axis=1), nan=-np.inf)
+    return int(np.argmax(score >= score.max() - _NEAR_BEST))
+
+
+def candidate_dims(problem: Problem, grid: Sequence[int], shared: int | None) -> list[Dims]:
+    """The grid's dimensions, simplest first, cut down to what the study supports with room to spare."""
+    options = {comfortable(problem, d) for d in grid}
+    if shared is not None:
+        options = {clip(problem, Dims(shared, dims.specific)) for dims in options}
+    return sorted(options)
+
+
+def select(folds: Folds, settings: Sequence[Setting], track: Track = untracked) -> Selection:
+    """Choose among settings, given simplest first, by nested cross-validation."""
+    if folds.count < 3:
+        raise UnfittableError("Choosing dimensions needs at least three samples among the cases.")
+    k = len(folds.total_squares)
+    # errors[i, j]: on fold j, of the models fitted without folds i and j.
+    errors = np.zeros((folds.count, folds.count, len(settings), k))
+    training = np.zeros((len(settings), k))
+    outer = []
+    singles = [(fold, fold) for fold in range(folds.count)]
+    pairs = list(combinations(range(folds.count), 2)) if len(settings) > 1 else []
+    for first, second in track(singles + pairs, "Cross-validating"):
+        models = folds.fit_without([first, second], settings)
+        predictors = [model.predictor() for model in models]
+        for skipped, tested in {(first, second), (second, first)}:
+            units = folds.test_units(tested)
+            errors[skipped, tested] = [squared_errors(units, *predictor) for predictor in predictors]
+        if first == second:
+            outer.append(models)
+            units = folds.units.moments(folds.without(first))
+            training += [squared_errors(units, *predictor) for predictor in predictors]
+
+    heldout = folds.r_squared(np.trace(errors))
+    winners = []
+    for fold in range(folds.count):
+        units = folds.units.moments(folds.without(fold))
+        squares = [isolate(units.with_response(i), k, i)[0].squares[i, i] for i in range(k)]
+        inner = errors[fold, folds.without(fold)].sum(axis=0)
+        winners.append(outer[fold][_simplest_near_best(1 - inner / np.maximum(squares, 1e-300))])
+    return Selection(
+        list(settings),
+        folds.r_squared(training / (folds.count - 1)),
+        heldout,
+        settings[_simplest_near_best(heldout)],
+        hold_out(folds, winners),
+    )

@@ -1,0 +1,99 @@
+"""A genes × genes sum of squares and products that need not be formed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = Any  # a dense array or a SciPy sparse matrix
+Term: TypeAlias = tuple[Rows, Array]
+
+_VALUES_PER_BLOCK = 4_000_000
+
+
+def dense(rows: Rows) -> Array:
+    return rows.toarray() if sparse.issparse(rows) else rows
+
+
+def stack(blocks: Sequence[Rows]) -> Rows:
+    if len(blocks) == 1:
+        return blocks[0]
+    return sparse.vstack(blocks, format="csr") if sparse.issparse(blocks[0]) else np.concatenate(blocks)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """`gram + Σ rowsᵀ diag(weights) rows`. Negative weights centre sparse rows implicitly."""
+
+    size: int
+    gram: Array | None = None
+    terms: tuple[Term, ...] = ()
+
+    def dot(self, vectors: Array) -> Array:
+        product = np.zeros(vectors.shape) if self.gram is None else (vectors.T @ self.gram).T
+        for rows, weights in self.terms:
+            product += rows.T @ (weights[:, None] * (rows @ vectors))
+        return product
+
+    def diagonal(self) -> Array:
+        diagonal = np.zeros(self.size) if self.gram is None else self.gram.diagonal().copy()
+        for rows, weights in self.terms:
+            if sparse.issparse(rows):
+                diagonal += rows.power(2).T @ weights
+            else:
+                diagonal += np.einsum("i,ij,ij->j", weights, rows, rows)
+        return diagonal
+
+    def plus(self, rows: Array, weights: Array | float) -> Scatter:
+        if not rows.any():
+            return self
+        return Scatter(self.size, self.gram, (*self.terms, (rows, np.broadcast_to(weights, len(rows)))))
+
+    def matrix(self) -> Array:
+        """The matrix itself, densifying a block of rows at a time."""
+        gram = np.zeros((self.size, self.size)) if self.gram is None else self.gram.copy()
+        step = max(1, _VALUES_PER_BLOCK // self.size)
+        for rows, weights in self.terms:
+            for start in range(0, len(weights), step):
+                part = weights[start : start + step]
+                block = dense(rows[start : start + step])
+                if (part != 1).any():
+                    block = block * np.sqrt(np.abs(part))[:, None]
+                # `block.T @ block` runs as a symmetric rank-k update, at half the cost.
+                gram += block.T @ (block if (part >= 0).all() else block * np.sign(part)[:, None])
+        return gram
+
+    def eigen(self) -> tuple[Array, Array]:
+        """The positive eigenvalues, largest first, and their eigenvectors."""
+        if self.gram is not None or sum(len(weights) for _, weights in self.terms) >= self.size:
+            values, vectors = np.linalg.eigh(self.matrix())
+        else:
+            basis = np.linalg.qr(np.concatenate([dense(rows) for rows, _ in self.terms]).T)[0]
+            values, vectors = np.linalg.eigh(basis.T @ self.dot(basis))
+            vectors = basis @ vectors
+        kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
+        return values[kept], vectors[:, kept]
+
+    @staticmethod
+    def total(parts: Sequence[Scatter], weights: Sequence[float]) -> Scatter:
+        gram = None
+        for part, weight in zip(parts, weights, strict=True):
+            if part.gram is None:
+                continue
+            if gram is None:
+                gram = part.gram * weight
+            else:
+                gram += part.gram if weight == 1 else part.gram * weight
+        terms = [(rows, w * k) for part, k in zip(parts, weights, strict=True) for rows, w in part.terms]
+        # Many thin terms are faster as one.
+        thin = [term for term in terms if len(term[1]) < 64 and not sparse.issparse(term[0])]
+        others = [term for term in terms if len(term[1]) >= 64 or sparse.issparse(term[0])]
+        if thin:
+            others.append((np.concatenate([t[0] for t in thin]), np.concatenate([t[1] for t in thin])))
+        return Scatter(parts[0].size, gram, tuple(others))

@@ -1,0 +1,122 @@
+"""How gene scores move when units are resampled (bootstrap) or left out (influence)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import UnfittableError
+from .crossval import RESAMPLING_TOLERANCE, Setting, Track, untracked
+from .dimensions import clip
+from .moments import StudyMoments
+from .problem import pose, remove_offsets
+from .scatter import Array
+from .scores import associations
+from .solver import Model, solve
+from .study import Study
+
+_OUTLIER_Z = 3.5
+
+
+@dataclass(frozen=True)
+class Refit:
+    model: Model
+    loading: Array  # genes × responses
+    association: Array
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """Refits a study whose blocks are the units of replication."""
+
+    study: Study
+    case_rows: Array  # how many rows of each kind each unit has
+    control_rows: Array
+    setting: Setting
+    center: bool
+    seed: int
+
+    def __call__(self, weights: Array) -> Refit | None:
+        """None when these units cannot be fitted, as when all have the same response."""
+        moments = self.study.moments(weights)
+        repeats = np.maximum(weights - 1, 0)
+        try:
+            problem, offsets = pose(moments, alpha=self.setting.alpha, center=self.center)
+            # Repeated rows span nothing new.
+            problem = replace(
+                problem,
+                foreground_rank=problem.foreground_rank - int(repeats @ self.case_rows),
+                background_rank=max(problem.background_rank - int(repeats @ self.control_rows), 0),
+            )
+            dims = clip(problem, self.setting.dims)
+            found = solve(problem, dims, seed=self.seed, tolerance=RESAMPLING_TOLERANCE).parameters
+        except UnfittableError:
+            return None
+        return Refit(Model(found, offsets), found.loadings(), associations(found, moments))
+
+    @property
+    def kinds(self) -> Array:
+        """1 for a unit with cases, 2 for one with controls, 3 for one with both."""
+        return (self.case_rows > 0) + 2 * (self.control_rows > 0)
+
+
+def in_top(scores: Array, count: int) -> Array:
+    """Whether each gene (the second-last axis) is among the `count` largest absolute scores."""
+    return np.argsort(np.argsort(-np.abs(scores), axis=-2, kind="stable"), axis=-2) < count
+
+
+def bootstrap(refit: Refitter, resamples: int, track: Track = untracked) -> tuple[Array, Array]:
+    """Loadings and associations, resamples × genes × responses. Each group keeps its size."""
+    rng, kinds = np.random.default_rng(refit.seed), refit.kinds
+    members = [np.flatnonzero(kinds == kind) for kind in (1, 2, 3)]
+    loadings, association = [], []
+    for _ in track(range(resamples), "Bootstrapping"):
+        drawn = np.concatenate([rng.choice(units, len(units)) for units in members if len(units)])
+        if result := refit(np.bincount(drawn, minlength=len(kinds))):
+            loadings.append(result.loading.astype(np.float32))
+            association.append(result.association.astype(np.float32))
+    return np.array(loadings), np.array(association)
+
+
+def _distance(model: Model, unit: StudyMoments) -> float:
+    """A unit's mean squared distance from its group's centre, as the other units place it."""
+    offsets = model.offsets
+    groups = [
+        remove_offsets(part, key, offsets.foreground if any(key) else offsets.background, offsets.response)
+        for key, part in unit.parts.items()
+    ]
+    return sum(group.trace for group in groups) / sum(group.count for group in groups) / unit.n_genes
+
+
+def _robust_z(values: Array, kinds: Array, least_spread: float) -> Array:
+    """Each value against the median of its kind of unit, in units of the pooled median deviation."""
+    apart = np.full(len(values), np.nan)
+    for kind in np.unique(kinds[~np.isnan(values)]):
+        apart[kinds == kind] = values[kinds == kind] - np.nanmedian(values[kinds == kind])
+    if np.isnan(apart).all():
+        return apart
+    return apart / max(1.4826 * float(np.nanmedian(np.abs(apart))), least_spread)
+
+
+def influence(refit: Refitter, full: Refit, top: int, track: Track = untracked) -> dict[str, Array]:
+    """For each unit, what leaving it out does. With several responses, the largest effect."""
+    count = len(refit.kinds)
+    shift, overlap, distance = np.full((3, count), np.nan)
+    top = min(top, len(full.loading))
+    for unit in track(range(count), "Leaving samples out"):
+        others = np.arange(count) != unit
+        if result := refit(others.astype(int)):
+            moved = np.linalg.norm(result.loading - full.loading, axis=0)
+            shift[unit] = (moved / np.linalg.norm(full.loading, axis=0)).max()
+            overlap[unit] = (in_top(result.loading, top) & in_top(full.loading, top)).sum(axis=0).min() / top
+            distance[unit] = _distance(result.model, refit.study.moments(~others))
+    # The floors keep a very uniform study from turning slight differences into outliers.
+    shift_z = _robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)
+    distance_z = _robust_z(np.log(distance + 1e-300), refit.kinds, 0.15)
+    return {
+        "loading_shift": shift,
+        "top_overlap": overlap,
+        "distance": distance,
+        "shift_z": shift_z,
+        "distance_z": distance_z,
+        "outlier": (distance_z > _OUTLIER_Z) | ((shift_z > _OUTLIER_Z) & (shift > 0.2)),
+    }

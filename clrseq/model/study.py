@@ -1,0 +1,94 @@
+"""A study held so that any weighting of its blocks (folds or samples) gives moments."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .moments import Moments, Pattern, StudyMoments
+from .scatter import Array, Rows, dense
+
+
+def response_patterns(responses: Array) -> tuple[list[Pattern], Array]:
+    """The distinct patterns of observed responses, and each row's."""
+    packed = np.packbits(~np.isnan(responses), axis=1)
+    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}" if packed.shape[1] > 1 else "u1").ravel()
+    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+    return [tuple((~np.isnan(responses[row])).tolist()) for row in first], codes
+
+
+def side_columns(responses: Array, covariates: Array) -> Array:
+    return np.hstack([np.nan_to_num(responses), covariates])
+
+
+def indicator(codes: Array, n_codes: int, values: Array | None = None) -> sparse.csr_matrix:
+    """The matrix that sums rows by code. Rows coded -1 are left out."""
+    rows = np.flatnonzero(codes >= 0)
+    data = np.ones(len(rows)) if values is None else values[rows]
+    return sparse.csr_matrix((data, (codes[rows], rows)), shape=(n_codes, len(codes)))
+
+
+def mean_by(codes: Array, n_codes: int, rows: Rows) -> Array:
+    counts = np.bincount(codes[codes >= 0], minlength=n_codes)
+    return dense(indicator(codes, n_codes) @ rows) / np.maximum(counts, 1)[:, None]
+
+
+@dataclass(frozen=True)
+class RowStudy:
+    """The rows themselves: the lean choice when there are few, or very many genes."""
+
+    rows: Rows
+    responses: Array  # NaN where missing, and for the whole background
+    covariates: Array
+    block: Array
+
+    @cached_property
+    def _patterns(self) -> tuple[list[Pattern], Array]:
+        return response_patterns(self.responses)
+
+    def moments(self, block_weights: Array | None = None) -> StudyMoments:
+        weights = np.ones(len(self.block)) if block_weights is None else block_weights[self.block] * 1.0
+        side = side_columns(self.responses, self.covariates)
+        patterns, codes = self._patterns
+        parts = {}
+        for code, pattern in enumerate(patterns):
+            chosen = np.flatnonzero((codes == code) & (weights > 0))
+            if len(chosen):
+                parts[pattern] = Moments.of(self.rows[chosen], side[chosen], weights[chosen])
+        return StudyMoments(parts)
+
+    def as_grams(self) -> GramStudy:
+        parts = {}
+        for block in np.unique(self.block):
+            alone = self.moments(np.arange(self.block.max() + 1) == block)
+            parts |= {(int(block), pattern): part.formed() for pattern, part in alone.parts.items()}
+        return GramStudy(parts)
+
+
+@dataclass(frozen=True)
+class GramStudy:
+    """A Gram matrix for each block and pattern: its size does not grow with the number of cells."""
+
+    parts: dict[tuple[int, Pattern], Moments]
+
+    def moments(self, block_weights: Array | None = None) -> StudyMoments:
+        parts, weights = defaultdict(list), defaultdict(list)
+        for (block, pattern), part in sorted(self.parts.items()):
+            weight = 1.0 if block_weights is None else float(block_weights[block])
+            if weight > 0:
+                parts[pattern].append(part)
+                weights[pattern].append(weight)
+        return StudyMoments({key: Moments.pool(parts[key], weights[key]) for key in sorted(parts)})
+
+    def __add__(self, other: GramStudy) -> GramStudy:
+        parts = dict(self.parts)
+        for key, part in other.parts.items():
+            parts[key] = Moments.pool([parts[key], part]) if key in parts else part
+        return GramStudy(parts)
+
+
+Study = RowStudy | GramStudy
