@@ -22,10 +22,12 @@ jax.config.update("jax_enable_x64", True)
 
 
 def gaussian_term(factor, rows):
-    return -len(rows) * jnp.log(jnp.diag(factor[0])).sum() - 0.5 * (rows.T * cho_solve(factor, rows.T)).sum()
+    # A square root of the scatter stands in for the rows, which makes the baseline's steps cheaper.
+    count, root = rows
+    return -count * jnp.log(jnp.diag(factor[0])).sum() - 0.5 * (root.T * cho_solve(factor, root.T)).sum()
 
 
-def log_likelihood(theta, X, Y, r):
+def log_likelihood(theta, X, r, cases, controls):
     """Theorem 1 of the paper."""
     S, W, beta = theta["S"], theta["W"], theta["beta"]
     P = S @ S.T + jnp.exp(theta["log_sigma2"]) * jnp.eye(len(S))
@@ -34,7 +36,7 @@ def log_likelihood(theta, X, Y, r):
     A = jnp.linalg.inv(W.T @ solved + jnp.eye(len(beta)))
     variance = jnp.exp(theta["log_tau2"]) + beta @ A @ beta
     response = -len(r) / 2 * jnp.log(variance) - ((r - X @ (solved @ A @ beta)) ** 2).sum() / (2 * variance)
-    return response + gaussian_term(Q_factor, X) + gaussian_term(P_factor, Y)
+    return response + gaussian_term(Q_factor, cases) + gaussian_term(P_factor, controls)
 
 
 def adam(X, Y, r, d, max_steps):
@@ -42,7 +44,8 @@ def adam(X, Y, r, d, max_steps):
     rng = np.random.default_rng(1)
     S, W = rng.normal(size=(2, X.shape[1], d))
     theta = {"S": S, "W": W, "beta": rng.normal(size=d), "log_sigma2": np.zeros(()), "log_tau2": np.zeros(())}
-    theta, data = jax.device_put(theta), jax.device_put((X, Y, r))
+    roots = [(len(rows), np.linalg.qr(rows, mode="r")) for rows in (X, Y)]
+    theta, data = jax.device_put(theta), jax.device_put((X, r, *roots))
     optimiser = optax.adam(0.01)
     state = optimiser.init(theta)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,18 +36,19 @@ def _expect(
     by_gene, by_response = loadings / sigma2, links * precision[:, None]
     inner = loadings.T @ by_gene + links.T @ by_response
     inner.flat[:: len(inner) + 1] += 1
-    covariance = np.linalg.inv(inner)
+    # Whitening by the Cholesky factor keeps the likelihood accurate when τ² is tiny.
+    root = np.linalg.inv(np.linalg.cholesky(inner))
+    by_gene, by_response = by_gene @ root.T, by_response @ root.T
     genes = group.scatter.dot(by_gene) + group.cross @ by_response
     responses = group.cross.T @ by_gene + group.squares @ by_response
-    explained = covariance @ (by_gene.T @ genes + by_response.T @ responses)
-    log_determinant = n_genes * np.log(sigma2) + group.observed @ np.log(tau2) + np.linalg.slogdet(inner)[1]
-    misfit = group.trace / sigma2 + group.squares.diagonal() @ precision - explained.trace()
-    return (
-        genes @ covariance,
-        responses @ covariance,
-        explained @ covariance + group.count * covariance,
-        -0.5 * float(group.count * log_determinant + misfit),
+    explained = by_gene.T @ genes + by_response.T @ responses
+    log_determinant = (
+        n_genes * np.log(sigma2) + group.observed @ np.log(tau2) - 2 * np.log(root.diagonal()).sum()
     )
+    misfit = group.trace / sigma2 + group.squares.diagonal() @ precision - explained.trace()
+    explained.flat[:: len(inner) + 1] += group.count
+    likelihood = -0.5 * float(group.count * log_determinant + misfit)
+    return genes @ root, responses @ root, root.T @ explained @ root, likelihood
 
 
 def step(problem: Problem, now: Parameters) -> tuple[Parameters, float]:
@@ -90,6 +91,16 @@ def step(problem: Problem, now: Parameters) -> tuple[Parameters, float]:
         tau2=np.maximum(tau2, VARIANCE_FLOOR * problem.response_variance),
     )
     return following, likelihood
+
+
+def _best_tau2(problem: Problem, now: Parameters) -> Parameters:
+    """The exact maximum over τ² for a lone response. EM alone creeps when τ² heads for zero."""
+    if len(now.tau2) > 1:
+        return now
+    (cases,), (weights, variance) = problem.foreground, now.predictive()
+    misfit = cases.squares[0] + np.vdot(weights, cases.scatter.dot(weights) - 2 * cases.cross)
+    tau2 = misfit / cases.count - (variance - now.tau2)
+    return replace(now, tau2=np.maximum(tau2, VARIANCE_FLOOR * problem.response_variance))
 
 
 class _Coordinates:
@@ -145,7 +156,7 @@ def climb(
         length = min(longest, max(1.0, np.sqrt(velocity @ velocity / (curvature @ curvature + 1e-300))))
         try:
             leap = coordinates.unpack(origin + 2 * length * velocity + length**2 * curvature)
-            now = step(problem, leap)[0]
+            now = _best_tau2(problem, step(problem, leap)[0])
             first, likelihood = step(problem, now)
         except np.linalg.LinAlgError:
             likelihood = -np.inf
