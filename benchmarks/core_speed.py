@@ -80,9 +80,7 @@ def main():
         ours = np.median(times)
         path = adam(X - X.mean(axis=0), Y - Y.mean(axis=0), r - r.mean(), d, max_steps)
         seconds, lead = path[-1, 0], model.log_likelihood_ - path[:, 1].max()
-        rows.append(
-            [f"{n}, {m}, {p}, {d}", f"{ours:.3f}", f"{seconds:.0f}", len(path), f"{seconds / ours:.0f}", lead]
-        )
+        rows.append([f"{n}, {m}, {p}, {d}", f"{ours:.3f}", f"{seconds:.0f}", len(path), f"{seconds / ours:.0f}", lead])
     header = ["n, m, p, d", "clrseq (s)", "Adam (s)", "Adam's steps", "Ratio", "Our lead in log-likelihood"]
     print_table("Core", header, rows)
 

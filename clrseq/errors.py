@@ -31,6 +31,5 @@ def not_found(what: str, wanted: str, choices: Iterable[object], hint: str = "")
 
 def missing_extra(feature: str, extra: str) -> ClrseqError:
     return ClrseqError(
-        f"{feature} needs clrseq's optional '{extra}' packages. "
-        f"In the clrseq folder, run: pip install '.[{extra}]'"
+        f"{feature} needs clrseq's optional '{extra}' packages. In the clrseq folder, run: pip install '.[{extra}]'"
     )

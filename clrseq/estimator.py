@@ -102,9 +102,7 @@ class ContrastiveRegression(RegressorMixin, TransformerMixin, BaseEstimator):
         if background is not None:
             controls, k = _checked(background, "background"), responses.shape[1]
             if controls.shape[1] != cases.shape[1]:
-                raise ClrseqError(
-                    f"X has {cases.shape[1]} columns but the background has {controls.shape[1]}."
-                )
+                raise ClrseqError(f"X has {cases.shape[1]} columns but the background has {controls.shape[1]}.")
             parts[(False,) * k] = _moments(controls, np.zeros((controls.shape[0], k)))
         return StudyMoments(parts)
 

@@ -28,9 +28,7 @@ def _predictors(training: StudyMoments, components: Sequence[int]) -> list[tuple
         values, vectors = cases.scatter.eigen()
         slopes = vectors.T @ cases.cross[:, response] / values
         shrinkage = [np.arange(len(values)) < count for count in components]
-        shrinkage.append(
-            _ridge_shrinkage(values, slopes**2 * values, cases.squares[response, response], freedom)
-        )
+        shrinkage.append(_ridge_shrinkage(values, slopes**2 * values, cases.squares[response, response], freedom))
         expression, own = own_offsets(moments, k)
         weights.append(vectors @ (np.array(shrinkage) * slopes).T)
         intercepts.append(own[:, [response]] - expression @ weights[-1])

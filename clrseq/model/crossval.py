@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import UnfittableError
 from .dimensions import Dims, clip, comfortable
 from .moments import StudyMoments
-from .problem import Problem, isolate, pose
+from .problem import Problem, isolate, pose, remove_offsets
 from .scatter import Array
 from .solver import Model, solve
 from .study import Study
@@ -52,7 +52,10 @@ def squared_errors(units: StudyMoments, weights: Array, intercepts: Array) -> Ar
 
 @dataclass(frozen=True)
 class Folds:
-    """A study whose blocks are folds. Errors are measured on `units`: cells, or sample means."""
+    """A study whose blocks are folds, then one that is never held out.
+
+    Errors are measured on `units`: cells, or sample means.
+    """
 
     study: Study
     units: Study
@@ -61,7 +64,7 @@ class Folds:
     seed: int
 
     def without(self, *folds: int) -> Array:
-        return ~np.isin(np.arange(self.count), folds)
+        return ~np.isin(np.arange(self.count + 1), folds)
 
     def test_units(self, fold: int) -> StudyMoments:
         return self.units.moments(~self.without(fold))
@@ -82,9 +85,7 @@ class Folds:
         training = self.study.moments(self.without(*folds))
         if not training.parts:
             raise UnfittableError("There is one fold only.")
-        posed = {
-            alpha: pose(training, alpha=alpha, center=self.center) for alpha in {s.alpha for s in settings}
-        }
+        posed = {alpha: pose(training, alpha=alpha, center=self.center) for alpha in {s.alpha for s in settings}}
         models = []
         for dims, alpha in settings:
             problem, offsets = posed[alpha]
@@ -125,6 +126,35 @@ def _simplest_near_best(r_squared: Array) -> int:
     return int(np.argmax(score >= score.max() - _NEAR_BEST))
 
 
+def shared_dims_by_likelihood(folds: Folds, most: int) -> int | None:
+    """The number of shared dimensions under which held-out controls are likeliest.
+
+    Without the cases the model is probabilistic PCA, so one decomposition serves every candidate.
+    None if no control is ever held out.
+    """
+    scores = []
+    for fold in range(folds.count):
+        test = folds.study.moments(~folds.without(fold)).background
+        if test is None:
+            continue
+        try:
+            problem, offsets = pose(folds.study.moments(folds.without(fold)), alpha=1, center=folds.center)
+        except UnfittableError:
+            continue
+        training, p = problem.groups[-1], problem.n_genes
+        held = remove_offsets(test, tuple(training.observed), offsets.background, offsets.response)
+        values, vectors = training.scatter.eigen()
+        count = min(most, len(values) - 1)
+        variances, vectors = values[:count] / training.count, vectors[:, :count]
+        along = (vectors * held.scatter.dot(vectors)).sum(axis=0)
+        others = p - np.arange(1, count + 1)
+        noise = (training.trace / training.count - np.cumsum(variances)) / others
+        deviance = np.cumsum(held.count * np.log(variances) + along / variances)
+        scores.append(deviance + held.count * others * np.log(noise) + (held.trace - np.cumsum(along)) / noise)
+    shortest = min(map(len, scores), default=0)
+    return 1 + int(np.argmin(np.sum([score[:shortest] for score in scores], axis=0))) if shortest else None
+
+
 def candidate_dims(problem: Problem, grid: Sequence[int], shared: int | None) -> list[Dims]:
     """The grid's dimensions, simplest first, cut down to what the study supports with room to spare."""
     options = {comfortable(problem, d) for d in grid}
@@ -160,7 +190,7 @@ def select(folds: Folds, settings: Sequence[Setting], track: Track = untracked) 
     for fold in range(folds.count):
         units = folds.units.moments(folds.without(fold))
         squares = [isolate(units.with_response(i), k, i)[0].squares[i, i] for i in range(k)]
-        inner = errors[fold, folds.without(fold)].sum(axis=0)
+        inner = errors[fold, folds.without(fold)[:-1]].sum(axis=0)
         winners.append(outer[fold][_simplest_near_best(1 - inner / np.maximum(squares, 1e-300))])
     return Selection(
         list(settings),

@@ -37,8 +37,7 @@ def require_support(problem: Problem, dims: Dims) -> None:
         if not is_supported(problem, Dims(0, 1)):
             remedy = "The study is too small: add cases or genes, or drop covariates."
         raise UnfittableError(
-            f"Cannot fit {dims.shared} shared and {dims.specific} case-specific dimensions: "
-            f"{obstacle}. {remedy}"
+            f"Cannot fit {dims.shared} shared and {dims.specific} case-specific dimensions: {obstacle}. {remedy}"
         )
 
 

@@ -42,9 +42,7 @@ def _expect(
     genes = group.scatter.dot(by_gene) + group.cross @ by_response
     responses = group.cross.T @ by_gene + group.squares @ by_response
     explained = by_gene.T @ genes + by_response.T @ responses
-    log_determinant = (
-        n_genes * np.log(sigma2) + group.observed @ np.log(tau2) - 2 * np.log(root.diagonal()).sum()
-    )
+    log_determinant = n_genes * np.log(sigma2) + group.observed @ np.log(tau2) - 2 * np.log(root.diagonal()).sum()
     misfit = group.trace / sigma2 + group.squares.diagonal() @ precision - explained.trace()
     explained.flat[:: len(inner) + 1] += group.count
     likelihood = -0.5 * float(group.count * log_determinant + misfit)
@@ -140,9 +138,7 @@ def rounding_error(problem: Problem) -> float:
     return 1e-14 * problem.n_rows * problem.n_genes
 
 
-def climb(
-    problem: Problem, start: Parameters, *, tolerance: float = TOLERANCE, max_steps: int = MAX_STEPS
-) -> Solution:
+def climb(problem: Problem, start: Parameters, *, tolerance: float = TOLERANCE, max_steps: int = MAX_STEPS) -> Solution:
     """Run to a local maximum. Gains in log-likelihood have no units, so neither has the stopping rule."""
     coordinates = _Coordinates(problem, start)
     tolerance += rounding_error(problem)

@@ -118,9 +118,7 @@ class Sampler:
 
         rows = zip(rt, tt, now.tau2, strict=True)
         beta = np.array([_normal_rows(self.rng, a / tau2, np.eye(dw) + b / tau2) for a, b, tau2 in rows])
-        misfit = (
-            self.response_squares - 2 * (beta * rt).sum(axis=1) + np.einsum("ki,kij,kj->k", beta, tt, beta)
-        )
+        misfit = self.response_squares - 2 * (beta * rt).sum(axis=1) + np.einsum("ki,kij,kj->k", beta, tt, beta)
         tau2 = self._variance(self.response_counts, misfit)
 
         drawn = Parameters(loadings[:, :ds], loadings[:, ds:], beta.T, sigma2, tau2)
@@ -142,9 +140,7 @@ class Sampler:
         now = replace(now, W=now.W + now.S @ shear)
 
         scale = self.priors.loading_scale
-        mix = cholesky(
-            _scaled_wishart(self.rng, self.n_rows + self._freedom(ds), zz + scale * shared_precision)
-        )
+        mix = cholesky(_scaled_wishart(self.rng, self.n_rows + self._freedom(ds), zz + scale * shared_precision))
         now, shared_precision = replace(now, S=now.S @ inv(mix.T)), mix.T @ shared_precision @ mix
 
         freedom = self.n_cases + self._freedom(dw) - k
@@ -190,9 +186,7 @@ def _rescaled(point: Parameters, genes: float, responses: Array) -> Parameters:
     )
 
 
-def chain(
-    problem: Problem, groups: list[Pseudodata], near: Parameters, rng: Generator
-) -> Iterator[Parameters]:
+def chain(problem: Problem, groups: list[Pseudodata], near: Parameters, rng: Generator) -> Iterator[Parameters]:
     """Draws in the data's units, without end, from a start scattered around `near`."""
     genes, responses = np.sqrt(problem.gene_variance), np.sqrt(problem.response_variance)
     near = _rescaled(near, 1 / genes, 1 / responses)

@@ -91,6 +91,11 @@ class StudyMoments:
     def background(self) -> Moments | None:
         return self.parts.get((False,) * self.n_responses)
 
+    @property
+    def case_mean(self) -> Array:
+        parts = self.foreground.values()
+        return np.average([part.mean for part in parts], axis=0, weights=[part.count for part in parts])
+
     def with_response(self, response: int) -> Moments:
         """The cases that have this response."""
         return Moments.pool([part for pattern, part in self.parts.items() if pattern[response]])

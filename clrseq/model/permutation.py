@@ -44,9 +44,7 @@ class _Statistic:
 
     def _with_cross(self, cross: Array) -> Problem:
         cases, *others = self.small.groups
-        return self.small.with_groups(
-            [replace(cases, cross=cross, squares=np.array([[cases.count]])), *others]
-        )
+        return self.small.with_groups([replace(cases, cross=cross, squares=np.array([[cases.count]])), *others])
 
     def __call__(self, response: Array) -> float:
         residual = response - self.nuisance @ (self.nuisance.T @ response)

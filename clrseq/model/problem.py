@@ -77,9 +77,7 @@ class Problem:
 
     def with_groups(self, groups: list[Group]) -> Problem:
         cases = len(self.foreground)
-        return replace(
-            self, foreground=tuple(groups[:cases]), background=groups[cases] if self.background else None
-        )
+        return replace(self, foreground=tuple(groups[:cases]), background=groups[cases] if self.background else None)
 
 
 def covariate_roots(moments: Moments, n_responses: int) -> tuple[Array, Array]:

@@ -97,17 +97,17 @@ def _robust_z(values: Array, kinds: Array, least_spread: float) -> Array:
     return apart / max(1.4826 * float(np.nanmedian(np.abs(apart))), least_spread)
 
 
-def influence(refit: Refitter, full: Refit, top: int, track: Track = untracked) -> dict[str, Array]:
+def influence(refit: Refitter, loading: Array, top: int, track: Track = untracked) -> dict[str, Array]:
     """For each unit, what leaving it out does. With several responses, the largest effect."""
     count = len(refit.kinds)
     shift, overlap, distance = np.full((3, count), np.nan)
-    top = min(top, len(full.loading))
+    top = min(top, len(loading))
     for unit in track(range(count), "Leaving samples out"):
         others = np.arange(count) != unit
         if result := refit(others.astype(int)):
-            moved = np.linalg.norm(result.loading - full.loading, axis=0)
-            shift[unit] = (moved / np.linalg.norm(full.loading, axis=0)).max()
-            overlap[unit] = (in_top(result.loading, top) & in_top(full.loading, top)).sum(axis=0).min() / top
+            moved = np.linalg.norm(result.loading - loading, axis=0)
+            shift[unit] = (moved / np.linalg.norm(loading, axis=0)).max()
+            overlap[unit] = (in_top(result.loading, top) & in_top(loading, top)).sum(axis=0).min() / top
             distance[unit] = _distance(result.model, refit.study.moments(~others))
     # The floors keep a very uniform study from turning slight differences into outliers.
     shift_z = _robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)

@@ -62,7 +62,7 @@ class RowStudy:
         return StudyMoments(parts)
 
     def as_grams(self) -> GramStudy:
-        parts = {}
+        parts: dict[tuple[int, Pattern], Moments] = {}
         for block in np.unique(self.block):
             alone = self.moments(np.arange(self.block.max() + 1) == block)
             parts |= {(int(block), pattern): part.formed() for pattern, part in alone.parts.items()}

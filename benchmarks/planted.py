@@ -1,0 +1,45 @@
+"""Genes planted in real expression data, where the truth is known."""
+
+from functools import cache
+
+import anndata
+import numpy as np
+import scanpy as sc
+from common import DATA
+
+N_PLANTED = 30
+STUDIES = {"800 cells": ("cells", 800), "90 livers": ("livers", 90), "20 livers": ("livers", 20)}
+
+
+@cache
+def expression(kind):
+    """The 1,000 most variable genes of the NAFLD livers, or of the autism study's astrocytes."""
+    if kind == "livers":
+        adata = anndata.read_h5ad(DATA / "govaere_nafld.h5ad")
+        values = adata[adata.obs["condition"] == "NAFLD"].X
+    else:
+        adata = anndata.read_h5ad(DATA / "velmeshev_autism_pfc.h5ad")
+        adata = adata[adata.obs["cell_type"] == "AST-FB"].copy()
+        sc.pp.normalize_total(adata)
+        sc.pp.log1p(adata)
+        values = adata.X.toarray()
+    return np.asarray(values[:, np.argsort(-values.var(axis=0))[:1000]], dtype=float)
+
+
+def plant(kind, size, confounded, seed, effect=0.6):
+    """Split rows at random into cases and controls, and add a programme to 30 genes of the cases.
+
+    Each planted gene gains `effect` of its own standard deviation for each unit of the programme.
+    The response is the programme plus noise. When `confounded`, it also follows the leading principal
+    component, which cases and controls share, twice as strongly.
+    """
+    rng = np.random.default_rng(seed)
+    values = expression(kind)
+    rows = values[rng.permutation(len(values))[: 2 * size]]
+    leading = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:size, 0]
+    cases, controls, programme = rows[:size].copy(), rows[size:], rng.normal(size=size)
+    planted = rng.permutation(values.shape[1]) < N_PLANTED
+    signs = rng.choice([-1, 1], N_PLANTED)
+    cases[:, planted] += effect * np.outer(programme, signs * values[:, planted].std(axis=0))
+    response = programme + 0.3 * rng.normal(size=size) + 2 * confounded * leading / leading.std()
+    return cases, controls, response, planted

@@ -1,0 +1,51 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ..errors import ClrseqError
+from ..feedback import track
+from ..io.atomic import check_writable, replacing
+from ..io.dataset import Data, PathLike, open_dataset
+from ..options import Score, require_choice
+from ..page import methods
+from ..page.sections import figure, section
+from ..results.record import load_fits, skipped_groups
+
+
+def report(data: Data, output: PathLike, *, by: Score = "loading", group: str | None = None, key: str = "clr") -> None:
+    """Write one self-contained HTML page about a fit, with whatever later commands stored in it.
+
+    Parameters
+    ----------
+    by
+        The score that orders the gene table and picks the plotted genes.
+    group
+        Report on one `split_by` group. By default, all of them, with a comparison.
+    """
+    require_choice("score", by, Score)
+    if (path := Path(output)).suffix.lower() not in (".html", ".htm"):
+        raise ClrseqError(f"The report is a web page, so its name must end in .html, not {path.name!r}.")
+    check_writable(path)
+    dataset = open_dataset(data)
+    fits = load_fits(dataset, key, group)
+    first = fits[0]
+    templates = Environment(
+        loader=PackageLoader("clrseq.page", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        responses=" and ".join(first.responses),
+        source=first.record.get("source"),
+        sections=[section(dataset, fit, by) for fit in track(fits, "Drawing")],
+        skipped=skipped_groups(dataset, key) if group is None else {},
+        comparison=[figure("groups", dataset, key=key, response=name) for name in first.responses if len(fits) > 1],
+        command=methods.command(first),
+        versions={"clrseq": first.record["clrseq_version"], **first.record["versions"]},
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")

@@ -1,0 +1,52 @@
+"""The command line. It only parses and prints, and imports nothing heavy until a command runs."""
+
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import data, fitting, presenting, trusting
+from .running import command
+
+app = typer.Typer(
+    help="Find the genes that track a case-only response, once variation shared with controls is set aside.\n\n"
+    "Start with 'clrseq fit', then give its output to 'clrseq rank-genes' or 'clrseq report'.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Fit and rank": [fitting.fit, fitting.rank_genes, fitting.predict, fitting.summary],
+    "How far to trust a fit": [trusting.cv, trusting.test, trusting.posterior],
+    "Read a fit": [presenting.enrich, presenting.plot, presenting.report],
+    "Make data": [data.pseudobulk, data.simulate],
+}
+for panel, functions in _PANELS.items():
+    for function in functions:
+        app.command(rich_help_panel=panel, no_args_is_help=True)(command(function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"clrseq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Leave by an exception, so that a scheduler's kill also removes the unfinished file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    app(prog_name="clrseq")

@@ -1,0 +1,239 @@
+"""From the cells' columns to cases, controls and the reasons for leaving the rest out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ClrseqError, UnfittableError, listing
+from ..feedback import counted
+from ..io.dataset import Dataset
+from ..model.scatter import Array
+from ..options import FitOptions
+from .annotations import Annotations
+from .cohort import Cohort, varies_within
+from .covariates import Encoding, confounding, encode, read_covariate, split_kind
+from .labels import Labels
+from .responses import read_response
+
+FEWEST_CASES = 4
+FEWEST_CONTROLS = 3
+# Hundreds of cells to a response value suggest scores that were given to donors.
+_CELLS_PER_VALUE_TO_WARN = 50
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The design over every row of a matrix. `used` shrinks as rows are left out."""
+
+    names: Array
+    used: Array
+    is_case: Array
+    responses: Array
+    response_levels: list[list[str]]
+    covariates: pd.DataFrame
+    samples: Labels | None
+    groups: Labels  # of --split-by; one unnamed group without it
+    left_out: dict[str, Array]  # reason: cells in each group, then cells in none
+    warnings: list[str]
+
+    def leave_out(self, rows: Array, reason: str) -> None:
+        rows = rows & self.used
+        if rows.any():
+            size = len(self.groups.names) + 1
+            counts = np.bincount(self.groups.codes[rows] % size, minlength=size)
+            self.left_out[reason] = self.left_out.get(reason, 0) + counts
+            self.used[rows] = False
+
+    def members(self, group: int) -> Array:
+        return np.flatnonzero(self.used & (self.groups.codes == group))
+
+    def left_out_of(self, group: int) -> dict[str, int]:
+        return {reason: int(counts[group]) for reason, counts in self.left_out.items() if counts[group]}
+
+
+def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array]:
+    labels = Labels.of(columns.column(options.groupby, "--groupby"), keep_missing_words=True)
+    is_case = labels.isin(options.foreground, f"{options.groupby!r} label")
+    is_control = labels.isin(options.background, f"{options.groupby!r} label")
+    if (both := is_case & is_control).any():
+        name = labels.names[labels.codes[both.argmax()]]
+        raise ClrseqError(f"{name!r} is in both --foreground and --background. Keep it in one.")
+    return is_case, is_control
+
+
+def read_layout(dataset: Dataset, options: FitOptions) -> Layout:
+    covariates = dict(map(split_kind, options.covariate))
+    wanted = [options.groupby, *options.response, *covariates, options.split_by]
+    columns = Annotations(dataset, options.metadata, options.sample, wanted)
+    is_case, is_control = _roles(columns, options)
+
+    responses, levels = np.full((len(is_case), len(options.response)), np.nan), []
+    for index, name in enumerate(options.response):
+        responses[is_case, index], found = read_response(
+            columns.column(name, "--response")[is_case], options.response_order
+        )
+        levels.append(found)
+        if np.isnan(responses[:, index]).all():
+            raise ClrseqError(
+                f"No case has a value for {name!r}. Check --response, and that --foreground and --background "
+                "are not swapped."
+            )
+    table = pd.DataFrame(
+        {name: read_covariate(columns.measured(name, "--covariate"), kind) for name, kind in covariates.items()},
+        index=pd.RangeIndex(len(is_case)),
+    )
+    samples = Labels.of(columns.column(options.sample, "--sample")) if options.sample else None
+    groups = Labels(np.zeros(len(is_case), np.int32), [""])
+    if options.split_by:
+        groups = Labels.of(columns.column(options.split_by, "--split-by"))
+    names = np.asarray(dataset.obs_names, dtype=object)
+    layout = Layout(
+        names,
+        np.ones(len(names), bool),
+        is_case,
+        responses,
+        levels,
+        table,
+        samples,
+        groups,
+        {},
+        columns.warnings,
+    )
+
+    layout.leave_out(~is_case & ~is_control, "in neither group")
+    layout.leave_out(groups.codes < 0, f"with no {options.split_by}")
+    if options.exclude_sample:
+        ids = samples or Labels.of(dataset.obs_names, keep_missing_words=True)
+        what = "sample" if samples else "row (with no --sample, --exclude-sample names rows)"
+        layout.leave_out(ids.isin(options.exclude_sample, what), "in excluded samples")
+    if samples:
+        layout.leave_out(samples.codes < 0, f"with no {options.sample}")
+    layout.leave_out(is_case & np.isnan(responses).all(axis=1), "of cases with no response")
+    for name in table:
+        missing = table[name].isna().to_numpy()
+        # A covariate that only cases have, such as years of illness, costs no controls.
+        layout.leave_out(missing & is_case if missing[is_control].all() else missing, f"with no {name}")
+    require_cases(layout)
+    return layout
+
+
+def require_cases(layout: Layout) -> None:
+    if not (layout.used & layout.is_case).any():
+        reasons = "; ".join(f"{counted(n.sum(), 'cell')} {reason}" for reason, n in layout.left_out.items())
+        raise ClrseqError(f"No case is left to fit. Left out: {reasons}.")
+
+
+def unit_codes(used: Array, *codes: Array) -> Array:
+    """A code for each combination that occurs among the used rows, and -1 for the others."""
+    key = np.zeros(int(used.sum()), np.int64)
+    for column in codes:
+        key = key * (int(column.max()) + 1) + column[used]
+    unit = np.full(len(used), -1, np.int64)
+    unit[used] = np.unique(key, return_inverse=True)[1]
+    return unit
+
+
+def first_rows(unit: Array) -> Array:
+    codes, first = np.unique(unit, return_index=True)
+    return first[codes >= 0]
+
+
+def covariates_by_unit(table: pd.DataFrame, unit: Array, sample_names: Array) -> pd.DataFrame:
+    """Numbers are averaged. Categories must not vary."""
+    groups, columns = table[unit >= 0].groupby(unit[unit >= 0]), {}
+    for name in table:
+        categorical = isinstance(table[name].dtype, pd.CategoricalDtype)
+        if categorical and (mixed := groups[name].nunique().to_numpy() > 1).any():
+            raise ClrseqError(
+                f"The covariate {name!r} varies within the samples {listing(dict.fromkeys(sample_names[mixed]))}, "
+                "so a pseudobulk has no one value of it. Leave it out, or give a --sample that tells them apart."
+            )
+        columns[name] = groups[name].first() if categorical else groups[name].mean()
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(sample_names)))
+
+
+def responses_by_unit(responses: Array, unit: Array, sample_names: Array, mean: bool) -> Array:
+    values, codes = responses[unit >= 0], unit[unit >= 0]
+    groups = pd.DataFrame(values).groupby(codes)
+    if not mean and (mixed := varies_within(codes, values)).any():
+        raise ClrseqError(
+            f"The response varies within the samples {listing(dict.fromkeys(sample_names[mixed]))}. "
+            "Give --mean-response to pseudobulk with each sample's mean, or fit the cells without pseudobulking."
+        )
+    return (groups.mean() if mean else groups.first()).to_numpy(dtype=float)
+
+
+def too_few_cells(min_cells: int) -> str:
+    return f"in samples of under {min_cells} cells (--min-cells)"
+
+
+def by_sample(layout: Layout, options: FitOptions) -> tuple[Array, Layout]:
+    """Each cell's pseudobulk row, and the layout of those rows. Samples with too few cells are left out."""
+    assert layout.samples is not None
+    keys = (layout.groups.codes, layout.samples.codes, layout.is_case)
+    unit = unit_codes(layout.used, *keys)
+    layout.leave_out(np.bincount(unit[layout.used])[unit] < options.min_cells, too_few_cells(options.min_cells))
+    require_cases(layout)
+    unit = unit_codes(layout.used, *keys)
+    first = first_rows(unit)
+    names = layout.samples.take(first).texts()
+    return unit, replace(
+        layout,
+        names=names,
+        used=np.ones(len(first), bool),
+        is_case=layout.is_case[first],
+        responses=responses_by_unit(layout.responses, unit, names, options.mean_response),
+        covariates=covariates_by_unit(layout.covariates, unit, names),
+        samples=layout.samples.take(first),
+        groups=layout.groups.take(first),
+    )
+
+
+def _require_enough(is_case: Array, responses: Array, options: FitOptions) -> None:
+    cases, controls = int(is_case.sum()), int((~is_case).sum())
+    if cases < FEWEST_CASES or (options.alpha > 0 and controls < FEWEST_CONTROLS):
+        noun = " sample" if options.pseudobulk else ""
+        raise UnfittableError(
+            f"Too few to fit: {counted(cases, 'case' + noun)} and {counted(controls, 'control' + noun)}, "
+            f"where at least {FEWEST_CASES} and {FEWEST_CONTROLS} are needed."
+            + (" A lower --min-cells may keep more." if options.pseudobulk and options.min_cells > 1 else "")
+        )
+    for name, values in zip(options.response, responses.T, strict=True):
+        known = values[~np.isnan(values)]
+        if len(known) < FEWEST_CASES:
+            raise UnfittableError(f"Only {len(known)} of the cases have {name!r}; at least {FEWEST_CASES} must.")
+        if known.min() == known.max():
+            raise UnfittableError(f"The response {name!r} is {known[0]:g} in every case. Give one that varies.")
+
+
+def cohort_of(layout: Layout, group: int, options: FitOptions) -> tuple[Cohort, list[Encoding], list[str]]:
+    """One group's rows, its covariates' encodings, and warnings about its design."""
+    rows = layout.members(group)
+    is_case, responses = layout.is_case[rows], layout.responses[rows]
+    _require_enough(is_case, responses, options)
+    table = layout.covariates.iloc[rows]
+    encodings = [Encoding.learn(table[name]) for name in table]
+    samples = layout.samples.take(rows).compact() if layout.samples else None
+    cohort = Cohort(rows, layout.names[rows], is_case, responses, encode(encodings, table), samples)
+
+    named = dict(zip(options.response, responses[is_case].T, strict=True))
+    unit = None if cohort.case_sample is None else cohort.case_sample[is_case]
+    warnings = [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
+    by_samples = [cohort.belongs_to_samples(index) for index in range(len(named))]
+    if any(by_samples) and not all(by_samples):
+        raise UnfittableError(
+            f"The response {options.response[by_samples.index(True)]!r} belongs to samples, while "
+            f"{options.response[by_samples.index(False)]!r} varies within them, so they have different units of "
+            "replication. Fit them apart, each under its own --key-added."
+        )
+    for name, values in named.items() if samples is None else ():
+        known = values[~np.isnan(values)]
+        if len(known) >= _CELLS_PER_VALUE_TO_WARN * (distinct := len(np.unique(known))):
+            warnings.append(
+                f"{len(known):,} cases share only {distinct} values of {name!r}. If these are cells and the response "
+                "belongs to donors or wells, give --sample: without it, p-values and R² are far too optimistic."
+            )
+    return cohort, encodings, warnings

@@ -1,0 +1,1 @@
+"""Reading and writing: AnnData stores, sheets and tables."""

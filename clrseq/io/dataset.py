@@ -1,0 +1,219 @@
+"""One view of an AnnData, whether it is in memory or in a file."""
+
+from __future__ import annotations
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from ..errors import ClrseqError, not_found
+from .matrix import Matrix, memory_matrix, stored_matrix
+from .store import is_array, open_store, quiet_anndata, read_element
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = "AnnData | PathLike"
+
+
+@dataclass(frozen=True)
+class Expression:
+    matrix: Matrix
+    var: pd.DataFrame
+    name: str  # X, raw or layer 'name', for messages
+    alternatives: list[str]  # the flags that pick the file's other matrices
+    log_base: float | None
+
+
+def fingerprint(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+class Dataset(ABC):
+    """Elements go by their path in the store, such as `obs/donor` or `uns/clr`."""
+
+    name = "the AnnData"
+    path: Path | None = None
+    opened_as: tuple[int, int, int] | None = None
+
+    @property
+    @abstractmethod
+    def obs_names(self) -> pd.Index: ...
+
+    @abstractmethod
+    def keys(self, container: str) -> list[str]: ...
+
+    @abstractmethod
+    def get(self, container: str, key: str) -> Any: ...
+
+    @abstractmethod
+    def uns_field(self, key: str, field: str) -> Any:
+        """One entry of a dictionary in uns, or None, without reading the rest of it."""
+
+    @abstractmethod
+    def var(self, raw: bool = False) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def has(self, name: str) -> bool:
+        """Whether there is an `X`, or a `raw/X`."""
+
+    @abstractmethod
+    def _matrix(self, name: str) -> Matrix: ...
+
+    def obs_column(self, name: str) -> pd.Series:
+        return pd.Series(self.get("obs", name), name=name).reset_index(drop=True)
+
+    def expression(self, layer: str | None, use_raw: bool) -> Expression:
+        layers = self.keys("layers")
+        flags = [f"--layer {name}" for name in layers if name != layer and not name.endswith("_contrastive")]
+        flags += ["--use-raw"] if self.has("raw/X") and not use_raw else []
+        offer = f"Try {' or '.join(flags)}." if flags else ""
+        if layer is not None and use_raw:
+            raise ClrseqError("Give --layer or --use-raw, not both.")
+        if layer is not None and layer not in layers:
+            raise not_found("layer", layer, layers, "Leave out --layer to use X.")
+        if use_raw and not self.has("raw/X"):
+            raise ClrseqError(f"There is no raw in {self.name}. Leave out --use-raw to use X. {offer}".rstrip())
+        if layer is None and not use_raw and not self.has("X"):
+            remedy = offer or "It has no layer and no raw either: export it again with its expression values."
+            raise ClrseqError(f"There is no X in {self.name}. {remedy}")
+
+        matrix = self._matrix("raw/X" if use_raw else "X" if layer is None else f"layers/{layer}")
+        var, name = self.var(use_raw), "raw" if use_raw else "X" if layer is None else f"layer {layer!r}"
+        if tuple(matrix.shape) != (len(self.obs_names), len(var)):
+            raise ClrseqError(
+                f"In {self.name}, {name} has shape {tuple(matrix.shape)}, but there are "
+                f"{len(self.obs_names):,} cells and {len(var):,} genes. Export the file again."
+            )
+        if use_raw and var.index.is_unique and (own := self.var()).index.is_unique:
+            # Symbols and masks are often added to var after raw was set aside.
+            var = var.join(own[[column for column in own if column not in var]])
+        base = self.uns_field("log1p", "base")
+        return Expression(matrix, var, name, flags, float(base) if base else None)
+
+
+class MemoryDataset(Dataset):
+    def __init__(self, adata: AnnData) -> None:
+        self.adata = adata
+
+    @property
+    def obs_names(self) -> pd.Index:
+        return self.adata.obs_names
+
+    def keys(self, container: str) -> list[str]:
+        # From anndata 0.13, X is the layer named None.
+        return [key for key in getattr(self.adata, container) if isinstance(key, str)]
+
+    def get(self, container: str, key: str) -> Any:
+        return getattr(self.adata, container)[key]
+
+    def uns_field(self, key: str, field: str) -> Any:
+        entry = self.adata.uns.get(key)
+        return entry.get(field) if isinstance(entry, dict) else None
+
+    def var(self, raw: bool = False) -> pd.DataFrame:
+        return self.adata.raw.var if raw else self.adata.var
+
+    def has(self, name: str) -> bool:
+        return (self.adata.X if name == "X" else self.adata.raw) is not None
+
+    def _matrix(self, name: str) -> Matrix:
+        if name.startswith("layers/"):
+            return memory_matrix(self.adata.layers[name.removeprefix("layers/")])
+        return memory_matrix(self.adata.X if name == "X" else self.adata.raw.X)
+
+
+class FileDataset(Dataset):
+    """Reads only the elements that are asked for."""
+
+    path: Path
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def _read(self, name: str) -> Any:
+        with open_store(self.path) as root:
+            return read_element(root[name])
+
+    @cached_property
+    def _old_obs(self) -> pd.DataFrame | None:
+        """Before anndata 0.8 a column's categories lived apart from it, so obs is read whole."""
+        with open_store(self.path) as root:
+            return None if root["obs"].attrs.get("encoding-version") == "0.2.0" else read_element(root["obs"])
+
+    @cached_property
+    def obs_names(self) -> pd.Index:
+        if self._old_obs is not None:
+            return self._old_obs.index
+        with open_store(self.path) as root:
+            return pd.Index(read_element(root["obs"][root["obs"].attrs["_index"]]))
+
+    def keys(self, container: str) -> list[str]:
+        with open_store(self.path) as root:
+            if container in ("obs", "var"):
+                return column_order(root[container])
+            return list(root[container]) if container in root else []
+
+    def get(self, container: str, key: str) -> Any:
+        if container == "obs" and self._old_obs is not None:
+            return self._old_obs[key]
+        return self._read(f"{container}/{key}")
+
+    def uns_field(self, key: str, field: str) -> Any:
+        with open_store(self.path) as root:
+            if "uns" not in root or key not in root["uns"] or is_array(entry := root["uns"][key]):
+                return None
+            return read_element(entry[field]) if field in entry else None
+
+    def var(self, raw: bool = False) -> pd.DataFrame:
+        return self._read("raw/var" if raw else "var")
+
+    def has(self, name: str) -> bool:
+        with open_store(self.path) as root:
+            element = root
+            for part in name.split("/"):
+                if is_array(element) or part not in element:
+                    return False
+                element = element[part]
+            return bool(element.attrs.get("encoding-type") != "null")
+
+    def _matrix(self, name: str) -> Matrix:
+        return stored_matrix(self.path, name)
+
+
+def column_order(frame: Any) -> list[str]:
+    order = frame.attrs.get("column-order", [])
+    names = [order] if isinstance(order, str | bytes) else order if hasattr(order, "__iter__") else []
+    return [name.decode() if isinstance(name, bytes) else str(name) for name in names]
+
+
+def open_dataset(data: Data | Dataset) -> Dataset:
+    import anndata
+
+    if isinstance(data, Dataset):
+        return data
+    if isinstance(data, anndata.AnnData):
+        return MemoryDataset(data)
+    if not isinstance(data, str | os.PathLike):
+        raise ClrseqError(f"Give an AnnData or the path of one, not a {type(data).__name__}.")
+    path = Path(data)
+    with open_store(path) as root:
+        if "obs" not in root or "var" not in root:
+            raise ClrseqError(
+                f"{path} holds no AnnData: it has no obs and var. "
+                "Read a 10x, loom or h5Seurat file with scanpy, and write it as .h5ad."
+            )
+        ancient = is_array(root["obs"])
+    dataset: Dataset = FileDataset(path)
+    if ancient:  # the layout before anndata 0.7, which anndata reads only whole
+        with quiet_anndata():
+            dataset = MemoryDataset(anndata.read_zarr(path) if path.is_dir() else anndata.read_h5ad(path))
+    dataset.name, dataset.path, dataset.opened_as = str(path), path, fingerprint(path)
+    return dataset

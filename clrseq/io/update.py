@@ -1,0 +1,124 @@
+"""Changes to an AnnData's elements, and how they are made in memory and in an HDF5 file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..errors import ClrseqError
+from ..model.scatter import Array
+from .dataset import column_order
+from .store import quiet_anndata
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A sparse layer that is filled on a grid of rows and columns, both ascending."""
+
+    name: str
+    shape: tuple[int, int]
+    rows: Array
+    columns: Array
+
+    def allocate(self, make: Callable[[str, tuple[int], type], Any]) -> dict[str, Any]:
+        size = len(self.rows) * len(self.columns)
+        offset_type = np.int32 if size < 2**31 else np.int64
+        lengths = np.zeros(self.shape[0] + 1, offset_type)
+        lengths[self.rows + 1] = len(self.columns)
+        arrays = {"data": make("data", (size,), np.float32), "indices": make("indices", (size,), np.int32)}
+        arrays["indptr"] = make("indptr", lengths.shape, offset_type)
+        arrays["indptr"][:] = np.cumsum(lengths)
+        return arrays
+
+
+@dataclass
+class Update:
+    """Slots are paths such as `obs/clr_predicted`. A value may be a function that makes it when due."""
+
+    remove: list[str] = field(default_factory=list)
+    add: dict[str, Any] = field(default_factory=dict)
+    layers: list[Layer] = field(default_factory=list)
+    # Yields (index of the layer, its next rows), for all layers in one pass over the data.
+    layer_blocks: Callable[[], Iterable[tuple[int, Array]]] = list
+
+    def _fill_layers(self, arrays: list[dict[str, Any]]) -> None:
+        filled = [0] * len(arrays)
+        for index, block in self.layer_blocks() if arrays else []:
+            span = slice(filled[index], filled[index] + block.size)
+            arrays[index]["data"][span] = block.ravel()
+            arrays[index]["indices"][span] = np.tile(self.layers[index].columns.astype(np.int32), len(block))
+            filled[index] = span.stop
+
+    def apply_in_memory(self, adata: AnnData) -> None:
+        # Everything that can fail comes before the first change.
+        arrays = [layer.allocate(lambda _, size, dtype: np.empty(size, dtype)) for layer in self.layers]
+        self._fill_layers(arrays)
+        values = {slot: _made(value) for slot, value in self.add.items()}
+        for layer, parts in zip(self.layers, arrays, strict=True):
+            values[f"layers/{layer.name}"] = sparse.csr_matrix(tuple(parts.values()), shape=layer.shape)
+        for slot in self.remove:
+            container, key = slot.split("/", 1)
+            if key in getattr(adata, container):
+                del getattr(adata, container)[key]
+        for slot, value in values.items():
+            container, *parents, key = slot.split("/")
+            target = getattr(adata, container)
+            for parent in parents:
+                target = target[parent]
+            target[key] = value
+
+    def apply_in_file(self, root: h5py.File) -> None:
+        from anndata.io import write_elem
+
+        # Removing first lets HDF5 reuse the room.
+        for slot in [*self.remove, *self.add]:
+            parent, key = slot.rsplit("/", 1)
+            if key in (group := _container(root, parent)):
+                del group[key]
+            if parent in ("obs", "var"):
+                order = [name for name in column_order(group) if name != key] + [key] * (slot in self.add)
+                group.attrs["column-order"] = np.array(order, dtype=h5py.string_dtype())
+        for slot, value in self.add.items():
+            parent, key = slot.rsplit("/", 1)
+            with quiet_anndata():
+                write_elem(root[parent], key, _made(value))
+        arrays = []
+        for layer in self.layers:
+            group = _container(root, "layers").create_group(layer.name)
+            group.attrs.update({"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": layer.shape})
+            arrays.append(layer.allocate(group.create_dataset))
+        self._fill_layers(arrays)
+
+
+def _container(root: h5py.File, name: str) -> h5py.Group:
+    top = name.split("/")[0]
+    if isinstance(root.get(top, getlink=True), h5py.ExternalLink):
+        raise ClrseqError(f"{top} is a link to another file, which we will not change. Write the AnnData anew.")
+    if name not in root:
+        root.create_group(name).attrs.update({"encoding-type": "dict", "encoding-version": "0.1.0"})
+    return root[name]
+
+
+def _made(value: Any) -> Any:
+    return portable(value() if callable(value) else value)
+
+
+def portable(value: Any) -> Any:
+    """Text as plain object arrays and no None, which every anndata and pandas can write and read."""
+    if isinstance(value, dict):
+        return {key: portable(item) for key, item in value.items() if item is not None}
+    if isinstance(value, pd.DataFrame):
+        text = {name: object for name in value if pd.api.types.is_string_dtype(value[name].dtype)}
+        return value.reset_index(drop=True).astype(text)
+    if isinstance(value, list | tuple):
+        return np.array(value, dtype=object if all(isinstance(item, str) for item in value) else None)
+    return value

@@ -1,0 +1,111 @@
+"""The same passes as Dask tasks: each reads a span of rows for itself."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import dask
+
+from ..errors import ClrseqError
+from ..feedback import progress
+from ..io.matrix import DaskMatrix, Matrix, MemoryMatrix, Range, StoredMatrix, as_rows
+from ..model.scatter import stack
+from ..resources import default_threads
+from .runner import Stream, Subset, in_order
+
+R = TypeVar("R")
+
+_CHUNKS_IN_SHORT_SPAN = 4
+# A span of a Dask array is held whole by its task.
+_ARRAY_ROWS_IN_LONG_SPAN = 20_000
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        address: Any = scheduler
+        if workers:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                )
+            address = stack.enter_context(cluster)
+        try:
+            client = Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ClrseqError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({error}). "
+                "Check the address, or give --workers N to start a local cluster."
+            ) from error
+        with client:
+            yield client
+
+
+def _on_stored_span(task: Callable[[Stream], R], matrix: Matrix, ranges: list[Range], subsets: list[Subset]) -> R:
+    if isinstance(matrix, StoredMatrix) and not matrix.path.exists():
+        raise ClrseqError(
+            f"A worker cannot see {matrix.path}. The input, and TMPDIR for a CSC matrix, "
+            "must be on storage that all workers share under the same path."
+        )
+    return task(Stream(matrix.read, ranges, subsets))
+
+
+def _on_blocks(task: Callable[[Stream], R], first: int, subsets: list[Subset], *blocks: Any) -> R:
+    matrix = MemoryMatrix(stack([as_rows(block) for block in blocks]))
+    ranges = [(start + first, stop + first) for start, stop in matrix.ranges()]
+    return task(Stream(lambda start, stop: matrix.read(start - first, stop - first), ranges, subsets))
+
+
+def run_spans(
+    client: Any,
+    matrix: Matrix,
+    subsets: Sequence[Subset],
+    task: Callable[[Stream], R],
+    label: str,
+    *,
+    long_spans: bool,
+) -> Iterator[R]:
+    """Tasks only read, so Dask can rerun those of a worker that dies.
+
+    Long spans suit a task whose result has a fixed size; short ones, a result that grows with the rows.
+    """
+    ranges = matrix.ranges()
+    slots = max(1, sum(client.nthreads().values())) if client else default_threads()
+    if isinstance(matrix, DaskMatrix):
+        length = max(1, _ARRAY_ROWS_IN_LONG_SPAN * len(ranges) // matrix.shape[0]) if long_spans else 1
+    else:
+        length = -(-len(ranges) // (2 * slots)) if long_spans else _CHUNKS_IN_SHORT_SPAN
+    spans = [slice(start, start + length) for start in range(0, len(ranges), length)]
+
+    def within(span: slice) -> list[Subset]:
+        return [subset.between(ranges[span][0][0], ranges[span][-1][1]) for subset in subsets]
+
+    def submit(span: slice) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(partial(_on_stored_span, task, matrix, ranges[span], within(span)), pure=False)
+
+    def on_array(array: Any) -> Iterator[R]:
+        blocks = array.to_delayed().ravel()
+        for start in range(0, len(spans), slots):
+            tasks = [
+                dask.delayed(partial(_on_blocks, task, ranges[span][0][0], within(span)))(*blocks[span])
+                for span in spans[start : start + slots]
+            ]
+            yield from dask.compute(*tasks, scheduler=client)
+
+    results = on_array(matrix.values) if isinstance(matrix, DaskMatrix) else in_order(submit, spans, slots)
+    yield from progress(results, len(spans), label)

@@ -1,0 +1,1 @@
+"""The stages of a fit, and the way back from a stored fit to its data."""

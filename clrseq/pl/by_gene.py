@@ -1,0 +1,77 @@
+"""Plots with a point for each gene."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..io.dataset import Data
+from ..model.scatter import Array
+from ..options import Score, require_choice, require_range
+from .canvas import BLUE, GREY, VERMILION, axes, dots, label_in_columns, pick, short, styled, title
+
+_MOST_LABELS = 40
+
+
+def _best(score: Array, top: int) -> Array:
+    require_range("--top", top, 0, _MOST_LABELS)
+    return np.argsort(-np.abs(score), kind="stable")[:top]
+
+
+def _points(ax: Axes, x: Array, y: Array, best: Array) -> None:
+    ax.axhline(0, color=GREY, lw=0.6)
+    ax.scatter(x, y, color=GREY, **dots(len(x)))
+    ax.scatter(x[best], y[best], c=np.where(y[best] > 0, VERMILION, BLUE).tolist(), s=22, linewidths=0)
+
+
+@styled
+def ranking(
+    data: Data,
+    *,
+    by: Score = "loading",
+    top: int = 15,
+    response: str | None = None,
+    group: str | None = None,
+    key: str = "clr",
+    ax: Axes | None = None,
+) -> Axes:
+    """Genes from the highest score to the lowest, with the `top` largest in size labelled."""
+    require_choice("score", by, Score)
+    fit, index = pick(data, key, group, response)
+    table = fit.scores(index).sort_values(by, ascending=False)
+    x, y = np.arange(1, len(table) + 1), table[by].to_numpy()
+    best, ax = _best(y, top), axes(ax)
+    _points(ax, x, y, best)
+    ax.set(xlabel="Genes, in order", ylabel=f"{by.capitalize()} (positive: rises with the response)")
+    ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"), xlim=ax.get_xlim())
+    label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.22, 0.78))
+    return ax
+
+
+@styled
+def scores(
+    data: Data,
+    *,
+    by: Score = "association",
+    top: int = 12,
+    response: str | None = None,
+    group: str | None = None,
+    key: str = "clr",
+    ax: Axes | None = None,
+) -> Axes:
+    """A contrastive score against the plain correlation with the response."""
+    require_choice("score", by, Score)
+    fit, index = pick(data, key, group, response)
+    table = fit.scores(index)
+    x, y = table["marginal"].to_numpy(), table[by].to_numpy()
+    best, ax = _best(y, top), axes(ax)
+    _points(ax, x, y, best)
+    reach = max(np.abs(x).max(), 1e-9)
+    if by == "association":
+        ax.plot([-reach, reach], [-reach, reach], color=GREY, lw=0.8, ls="--", label="Unchanged")
+        ax.legend(loc="upper left")
+    ax.set(xlabel=f"Marginal correlation with {short(fit.responses[index])}", ylabel=f"Contrastive {by}")
+    ax.set(title=title(fit, "Contrastive against marginal scores"), xlim=(-1.75 * reach, 1.75 * reach))
+    ax.set_xticks([tick for tick in ax.get_xticks() if abs(tick) <= min(1, 1.2 * reach)])
+    label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.83, 0.17))
+    return ax

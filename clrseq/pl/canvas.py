@@ -1,0 +1,141 @@
+"""Colours, axes, labels and saving: what the plots share."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, Any, ParamSpec, TypeVar
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..errors import ClrseqError
+from ..feedback import printable
+from ..io.atomic import check_writable, replacing
+from ..io.dataset import Data, open_dataset
+from ..model.scatter import Array
+from ..results.record import Fit, load_fits, only_fit
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#999999"
+MOST_POINTS = 20_000
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": False,
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+def styled(draw: Callable[P, R]) -> Callable[P, R]:
+    @functools.wraps(draw)
+    def within_style(*args: P.args, **kwargs: P.kwargs) -> R:
+        with plt.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return within_style
+
+
+def pick(data: Data, key: str, group: str | None, response: str | None) -> tuple[Fit, int]:
+    fit = only_fit(load_fits(open_dataset(data), key, group), "This plot")
+    return fit, fit.response_index(response)
+
+
+def stored(fit: Fit, name: str) -> dict[str, Any]:
+    if name not in fit.record:
+        raise ClrseqError(f"{fit.prefix}The fit holds no result of `clrseq {name}`. Run that with --inplace first.")
+    return fit.record[name]
+
+
+def axes(ax: Axes | None, width: float = 6.0, height: float = 4.4) -> Axes:
+    return ax if ax is not None else plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> Array:
+    size = (width * columns + 0.6, height * rows + 0.6)
+    return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)[1]
+
+
+def short(text: object, most: int = 40) -> str:
+    name = printable(text).replace("\n", " ")
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def title(fit: Fit, text: str) -> str:
+    return text if fit.group is None else f"{short(fit.group)}: {text}"
+
+
+def thinned(count: int) -> Array:
+    """Some of the rows, in a random order so that no group is drawn over the other."""
+    return np.random.default_rng(0).permutation(count)[:MOST_POINTS]
+
+
+def dots(count: int) -> dict[str, Any]:
+    """Smaller and fainter as there are more. Many are rasterised, to keep vector files small."""
+    size, alpha = (
+        np.clip(450 / np.sqrt(max(count, 1)) * 0.6, 2, 40),
+        np.clip(25 / np.sqrt(max(count, 1)), 0.2, 0.9),
+    )
+    return {"s": size, "alpha": alpha, "linewidths": 0, "rasterized": count > 2000}
+
+
+def label_in_columns(ax: Axes, x: Array, y: Array, names: Sequence[str], columns: Sequence[float]) -> None:
+    """Label points from two columns, one for those above zero and one for the rest, so none can overlap.
+
+    `columns` gives where each stands, as a fraction of the axes' width.
+    """
+    for sign, place in zip((1, -1), columns, strict=True):
+        side = np.flatnonzero(y > 0 if sign > 0 else y <= 0)
+        step = min(0.052, 0.92 / max(len(side), 1))
+        for slot, index in enumerate(side[np.argsort(-sign * y[side], kind="stable")]):
+            left_aligned = ax.transLimits.transform((x[index], 0))[0] < place
+            ax.annotate(
+                short(names[index], 18),
+                (x[index], y[index]),
+                (place, 0.5 + sign * (0.47 - slot * step)),
+                textcoords="axes fraction",
+                ha="left" if left_aligned else "right",
+                va="center",
+                fontsize=min(9, 175 * step),
+                arrowprops={
+                    "arrowstyle": "-",
+                    "color": GREY,
+                    "lw": 0.5,
+                    "relpos": (0 if left_aligned else 1, 0.5),
+                },
+            )
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ClrseqError(f"Cannot tell the format of {path.name!r}. End the name in .png, .svg or .pdf.")
+    check_writable(path)
+
+
+@styled
+def render(drawn: Any, target: Path | IO[bytes], file_format: str, dpi: int) -> None:
+    figure = np.ravel(drawn)[0].figure
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            figure.savefig(target, format=file_format, dpi=dpi)
+    finally:
+        plt.close(figure)
+
+
+def save(drawn: Any, path: Path) -> None:
+    with replacing(path) as draft:
+        render(drawn, draft, path.suffix[1:].lower(), 200)

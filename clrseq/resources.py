@@ -1,0 +1,53 @@
+"""How much memory and how many threads there are to use."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import ClrseqError
+
+# Past this, threads wait on one another and only add chunks in flight.
+_MOST_DEFAULT_THREADS = 8
+
+
+def default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_DEFAULT_THREADS)
+
+
+def _cgroup_limits() -> list[int]:
+    """The limits that containers and cluster schedulers set, on this process's group or above it."""
+    limits = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for level in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(f"/sys/fs/cgroup/{controllers}{level}", name).read_text()))
+    return limits
+
+
+def available_memory() -> int:
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available, *(limit - used.rss for limit in _cgroup_limits())]
+    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        room.append(cap - used.vms)
+    return max(min(room), 0)
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:,.0f} MB"
+
+
+def require_memory(needed: float, purpose: str, remedy: str) -> None:
+    available = available_memory()
+    if needed > available:
+        raise ClrseqError(
+            f"{purpose} needs about {gigabytes(needed)} of memory, and {gigabytes(available)} is free. {remedy}"
+        )
