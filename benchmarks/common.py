@@ -1,5 +1,6 @@
 """What the benchmarks share: data from the model, the public data folder and table printing."""
 
+import logging
 import os
 import platform
 from pathlib import Path
@@ -10,16 +11,47 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("CLRSEQ_DATA", ROOT.parent / "shared" / "data"))
 
 
-def model_data(n, m, p, d, seed=0, tau=0.3):
-    """Cases, controls, responses and the true S, W and β, with σ = 1."""
+def model_data(n, m, p, d, seed=0, sigma=1.0, tau=0.3):
+    """Cases, controls, responses and the true S, W and β."""
     rng = np.random.default_rng(seed)
     S, W = rng.normal(size=(2, p, d))
     beta = rng.normal(size=d)
     beta /= np.linalg.norm(beta)
     t = rng.normal(size=(n, d))
-    X = rng.normal(size=(n, d)) @ S.T + t @ W.T + rng.normal(size=(n, p))
-    Y = rng.normal(size=(m, d)) @ S.T + rng.normal(size=(m, p))
+    X = rng.normal(size=(n, d)) @ S.T + t @ W.T + sigma * rng.normal(size=(n, p))
+    Y = rng.normal(size=(m, d)) @ S.T + sigma * rng.normal(size=(m, p))
     return X, Y, t @ beta + tau * rng.normal(size=n), (S, W, beta)
+
+
+def as_anndata(cases, controls, response):
+    import anndata
+
+    adata = anndata.AnnData(np.vstack([cases, controls]))
+    adata.obs["group"] = ["case"] * len(cases) + ["control"] * len(controls)
+    adata.obs["response"] = np.concatenate([response, np.full(len(controls), np.nan)])
+    return adata
+
+
+def fitted(cases, controls, response, **options):
+    """Through the public function, with the matrix exactly as given."""
+    import clrseq
+
+    adata = as_anndata(cases, controls, response)
+    design = {"groupby": "group", "foreground": "case", "background": "control", "response": "response"}
+    clrseq.fit(adata, **design, input_scale="asis", n_top_genes=0, contrastive_genes=0, threads=1, **options)
+    return adata
+
+
+def _quietly(function, seed):
+    logging.getLogger("clrseq").setLevel(logging.ERROR)
+    return function(seed)
+
+
+def repeat(function, count):
+    """The function's result for seeds 0, 1, ..., on every core."""
+    from joblib import Parallel, delayed
+
+    return np.array(Parallel(n_jobs=-1)(delayed(_quietly)(function, seed) for seed in range(count)))
 
 
 def print_table(title, header, rows):

@@ -26,12 +26,12 @@ def expression(kind):
     return np.asarray(values[:, np.argsort(-values.var(axis=0))[:1000]], dtype=float)
 
 
-def plant(kind, size, confounded, seed, effect=0.6):
+def plant(kind, size, confounding, effect, seed):
     """Split rows at random into cases and controls, and add a programme to 30 genes of the cases.
 
     Each planted gene gains `effect` of its own standard deviation for each unit of the programme.
-    The response is the programme plus noise. When `confounded`, it also follows the leading principal
-    component, which cases and controls share, twice as strongly.
+    The response is the programme plus noise. It also follows the leading principal component, which
+    cases and controls share, `confounding` times as strongly.
     """
     rng = np.random.default_rng(seed)
     values = expression(kind)
@@ -41,5 +41,5 @@ def plant(kind, size, confounded, seed, effect=0.6):
     planted = rng.permutation(values.shape[1]) < N_PLANTED
     signs = rng.choice([-1, 1], N_PLANTED)
     cases[:, planted] += effect * np.outer(programme, signs * values[:, planted].std(axis=0))
-    response = programme + 0.3 * rng.normal(size=size) + 2 * confounded * leading / leading.std()
+    response = programme + 0.3 * rng.normal(size=size) + confounding * leading / leading.std()
     return cases, controls, response, planted

@@ -18,7 +18,7 @@ from ..feedback import track
 from ..model.scatter import Array, Rows
 from .store import is_array, open_store
 
-CHUNK_VALUES = 2_000_000
+CHUNK_VALUES = 4_000_000
 CHUNK_ROWS = 4096
 # A CSC matrix is turned into rows this many values at a time.
 SLAB_VALUES = 16_000_000

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ from .update import Update
 
 if TYPE_CHECKING:
     from anndata import AnnData
+
+_COPY_BYTES = 1 << 24
 
 
 def _require_h5ad_name(path: Path) -> None:
@@ -49,10 +52,13 @@ def save_anndata(adata: AnnData, path: Path) -> None:
 
 
 def _copy_bytes(source: Path, draft: Path, cancelled: threading.Event) -> None:
-    buffer = memoryview(bytearray(1 << 22))
-    with source.open("rb", buffering=0) as reader, draft.open("wb") as writer:
-        while not cancelled.is_set() and (size := reader.readinto(buffer)):
-            writer.write(buffer[:size])
+    with source.open("rb", buffering=0) as reader, draft.open("r+b") as writer:
+        # Where the kernel can copy, it is faster, and instant on disks that share blocks between files.
+        with suppress(OSError, AttributeError):
+            while not cancelled.is_set() and os.copy_file_range(reader.fileno(), writer.fileno(), _COPY_BYTES):
+                pass
+        while not cancelled.is_set() and (block := reader.read(_COPY_BYTES)):
+            writer.write(block)
     if not cancelled.is_set():
         flush_to_disk(draft)
 

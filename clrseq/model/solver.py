@@ -13,8 +13,8 @@ from .scatter import Array, Rows
 from .subspace import Subspace, covariances, leading_eigenvectors
 
 # Starts need only be told apart; the winner is then run to the full tolerance.
-_SCREENING_TOLERANCE = 1e-3
-_SCREENING_STEPS = 500
+_SCREENING_TOLERANCE = 1e-2
+_SCREENING_STEPS = 100
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ _CAPTIONS = {
     "network": "The genes behind those sets.",
     "groups": "Held-out R² of each group, and how its leading genes score in the others.",
 }
-_WIDE = ("genes", "latent", "groups")
+_WIDE = ("genes", "latent", "groups", "terms", "network")
 _MOST_TERMS = 200
 
 

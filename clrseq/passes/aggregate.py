@@ -12,7 +12,6 @@ from scipy import sparse
 from ..errors import ClrseqError
 from ..io.dataset import Expression
 from ..model.scatter import Array
-from ..model.study import indicator
 from ..options import Aggregate, Scale
 from ..resources import require_memory
 from .runner import Piece, Runner, Stream, Subset
@@ -43,11 +42,18 @@ class Pseudobulk:
 def _sum_piece(piece: Piece) -> tuple:
     (unit,), depth = piece.columns, row_sums(piece.values)
     values = ValueSummary.of(piece, depth)
-    present, local = np.unique(unit, return_inverse=True)
-    sums = indicator(local, len(present)) @ piece.values
-    if sparse.issparse(sums) and sums.nnz * 8 > np.prod(sums.shape):
-        sums = sums.toarray()
-    return piece.group, present, sums, detections(piece.values), piece.rows[depth == 0], values
+    present, starts = np.unique(unit, return_index=True)
+    rows, bounds = piece.values, np.append(starts, len(unit))
+    if not sparse.issparse(rows):
+        sums = np.add.reduceat(rows, starts, dtype=np.float64)
+    else:
+        # A unit's cells are adjacent, so they can be read as one row whose repeated entries add up.
+        sums = sparse.csr_matrix(
+            (rows.data.astype(float), rows.indices, rows.indptr[bounds]), (len(starts), rows.shape[1])
+        )
+        if np.prod(sums.shape) < 4 * rows.nnz:
+            sums = sums.toarray()
+    return piece.group, present, sums, detections(rows), piece.rows[depth == 0], values
 
 
 def _sum_stream(n_units: int, n_genes: int, stream: Stream) -> _Totals:
@@ -55,9 +61,11 @@ def _sum_stream(n_units: int, n_genes: int, stream: Stream) -> _Totals:
     totals = _Totals(np.zeros((n_units, n_genes)), detected, [], ValueSummary())
     for group, present, sums, seen, empty, values in stream.map(_sum_piece):
         if sparse.issparse(sums):
-            totals.sums.ravel()[np.repeat(present * n_genes, np.diff(sums.indptr)) + sums.indices] += sums.data
+            places = np.repeat(present * n_genes, np.diff(sums.indptr)) + sums.indices
+            np.add.at(totals.sums.ravel(), places, sums.data)
         else:
-            totals.sums[present] += sums
+            for unit, row in zip(present, sums, strict=True):
+                totals.sums[unit] += row
         totals.detected[group] += seen
         totals.empty.append(empty)
         totals.values += values
@@ -76,7 +84,7 @@ def aggregate(
         "Check that --sample and --split-by name the right columns, or raise --min-cells.",
     )
     members = [np.flatnonzero((cell_type == code) & (unit >= 0)) for code in range(cell_type.max() + 1)]
-    subsets = [Subset(rows, (unit[rows],)) for rows in members]
+    subsets = [Subset(rows, (unit[rows],), sort=True) for rows in members]
     task = partial(_sum_stream, n_units, n_genes)
     totals = reduce(operator.add, runner.reduce(expression.matrix, subsets, task, "Summing cells"))
 

@@ -28,10 +28,18 @@ class Subset:
 
     rows: Array
     columns: tuple[Array, ...] = ()
+    sort: bool = False  # give each piece in the order of the first column
 
     def between(self, start: int, stop: int) -> Subset:
         span = slice(*np.searchsorted(self.rows, [start, stop]))
-        return Subset(self.rows[span], tuple(column[span] for column in self.columns))
+        return Subset(self.rows[span], tuple(column[span] for column in self.columns), self.sort)
+
+    def piece(self, group: int, chunk: Rows, start: int) -> Piece:
+        """These rows of the chunk that begins at `start` and holds them all."""
+        order = np.argsort(self.columns[0], kind="stable") if self.sort else slice(None)
+        rows = self.rows[order]
+        whole = np.array_equal(rows - start, np.arange(chunk.shape[0]))
+        return Piece(group, rows, tuple(c[order] for c in self.columns), chunk if whole else chunk[rows - start])
 
 
 @dataclass(frozen=True)
@@ -75,11 +83,8 @@ class Stream:
         def process(bounds: Range) -> list[R]:
             parts = [(group, subset.between(*bounds)) for group, subset in enumerate(self.subsets)]
             parts = [(group, part) for group, part in parts if len(part.rows)]
-            chunk, results = self.read(*bounds) if parts else np.empty(0), []
-            for group, part in parts:
-                values = chunk if len(part.rows) == chunk.shape[0] else chunk[part.rows - bounds[0]]
-                results.append(function(Piece(group, part.rows, part.columns, values)))
-            return results
+            chunk = self.read(*bounds) if parts else None
+            return [function(part.piece(group, chunk, bounds[0])) for group, part in parts]
 
         chunks = self.parallel(process, self.ranges)
         for results in progress(chunks, len(self.ranges), self.label) if self.label else chunks:

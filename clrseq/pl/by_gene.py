@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..io.dataset import Data
 from ..model.scatter import Array
@@ -19,7 +20,7 @@ def _best(score: Array, top: int) -> Array:
 
 
 def _points(ax: Axes, x: Array, y: Array, best: Array) -> None:
-    ax.axhline(0, color=GREY, lw=0.6)
+    ax.plot([x.min(), x.max()], [0, 0], color=GREY, lw=0.6)
     ax.scatter(x, y, color=GREY, **dots(len(x)))
     ax.scatter(x[best], y[best], c=np.where(y[best] > 0, VERMILION, BLUE).tolist(), s=22, linewidths=0)
 
@@ -43,8 +44,10 @@ def ranking(
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
     ax.set(xlabel="Genes, in order", ylabel=f"{by.capitalize()} (positive: rises with the response)")
-    ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"), xlim=ax.get_xlim())
-    label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.22, 0.78))
+    ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"))
+    ax.set(xlim=(-0.42 * len(x), 1.42 * len(x)))
+    ax.set_xticks([tick for tick in MaxNLocator(4, integer=True).tick_values(0, len(x)) if tick <= len(x)])
+    label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.19, 0.81))
     return ax
 
 

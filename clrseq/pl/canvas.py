@@ -103,7 +103,7 @@ def label_in_columns(ax: Axes, x: Array, y: Array, names: Sequence[str], columns
         for slot, index in enumerate(side[np.argsort(-sign * y[side], kind="stable")]):
             left_aligned = ax.transLimits.transform((x[index], 0))[0] < place
             ax.annotate(
-                short(names[index], 18),
+                short(names[index], 14),
                 (x[index], y[index]),
                 (place, 0.5 + sign * (0.47 - slot * step)),
                 textcoords="axes fraction",

@@ -1,0 +1,125 @@
+"""Whether p-values and intervals mean what they say.
+
+Run: python benchmarks/calibration.py [PART ...]   Parts: null, coverage, speed. By default, all.
+"""
+
+import sys
+import time
+from functools import cache, partial
+
+import anndata
+import numpy as np
+from common import DATA, as_anndata, fitted, model_data, print_machine, print_table, repeat
+from planted import expression
+
+import clrseq
+
+PERMUTATIONS = 99
+
+
+def livers(size, shared, seed):
+    """Real livers split at random. The response is noise, or the leading shared programme plus noise."""
+    rng, values = np.random.default_rng(seed), expression("livers")
+    rows = values[rng.permutation(len(values))[: 2 * size]]
+    leading = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:size, 0]
+    return fitted(rows[:size], rows[size:], rng.normal(size=size) + shared * leading / leading.std(), dims=3)
+
+
+def from_the_model(seed):
+    """The response follows a shared factor, and nothing else."""
+    rng = np.random.default_rng(seed)
+    S, W = rng.normal(size=(2, 500, 2))
+    z, t = rng.normal(size=(200, 2)), rng.normal(size=(100, 2))
+    rows = z @ S.T + rng.normal(size=(200, 500))
+    return fitted(rows[:100] + t @ W.T, rows[100:], z[:100, 0] + rng.normal(size=100), dims=2)
+
+
+@cache
+def astrocytes():
+    adata = anndata.read_h5ad(DATA / "velmeshev_autism_pfc.h5ad")
+    adata = adata[adata.obs["cell_type"] == "AST-FB"]
+    return adata[:, np.asarray((adata.X > 0).mean(axis=0)).ravel() > 0.1].copy()
+
+
+def donors(sample, seed):
+    """Single cells, with a random score for each donor."""
+    adata = astrocytes().copy()
+    adata.obs["score"] = np.random.default_rng(seed).normal(size=100)[adata.obs["donor"].cat.codes]
+    design = {"groupby": "diagnosis", "foreground": "ASD", "background": "Control", "response": "score"}
+    clrseq.fit(adata, **design, sample=sample, n_top_genes=300, dims=3, contrastive_genes=0, threads=1)
+    return adata
+
+
+def rejections(study, seed):
+    adata = study(seed)
+    model = clrseq.test(adata, permutations=PERMUTATIONS, bootstraps=0, influence=False, seed=seed, threads=1).model
+    return (adata.var["clr_pval"].dropna() < 0.05).mean(), model["pval"].iloc[0] <= 0.05
+
+
+def with_error(shares):
+    return f"{100 * shares.mean():.1f} ± {100 * shares.std() / np.sqrt(len(shares)):.1f}%"
+
+
+def null():
+    studies = {
+        "10 livers, random response": (partial(livers, 10, 0), 500),
+        "90 livers, random response": (partial(livers, 90, 0), 300),
+        "Cells of 13 donors, a random score each, `--sample`": (partial(donors, "donor"), 300),
+        "The same without `--sample`": (partial(donors, None), 40),
+        "From the model; the response tracks a shared factor": (from_the_model, 200),
+        "20 livers; the response tracks their first component": (partial(livers, 20, 1), 200),
+        "90 livers; the response tracks their first component": (partial(livers, 90, 1), 100),
+    }
+    rows = [
+        [name, count, *map(with_error, repeat(partial(rejections, study), count).T)]
+        for name, (study, count) in studies.items()
+    ]
+    print_table("Share of p-values under 0.05", ["Study", "Runs", "Genes", "Permutation test"], rows)
+
+
+def covered(n, p, bootstrap, seed):
+    X, Y, r, (_, W, beta) = model_data(n + 200, n, p, 2, seed)
+    adata, new = fitted(X[:n], Y, r[:n], dims=2), as_anndata(X[n:], Y[:0], r[n:])
+
+    def share(table, truth, prefix=""):
+        truth = truth[table["gene"].astype(int)] if "gene" in table else truth
+        return np.mean((table[f"{prefix}lower"] <= truth) & (truth <= table[f"{prefix}upper"]))
+
+    if bootstrap:
+        return share(
+            clrseq.test(adata, permutations=0, influence=False, seed=seed, threads=1).genes, W @ beta, "loading_"
+        )
+    credible = clrseq.posterior(adata, chains=2, draws=500, warmup=250, seed=seed, threads=1)
+    predictions = (clrseq.predict(adata, new, posterior=posterior, threads=1) for posterior in (False, True))
+    return *(share(table, r[n:]) for table in predictions), share(credible, W @ beta)
+
+
+def coverage():
+    rows = [
+        [
+            n,
+            p,
+            *map(with_error, repeat(partial(covered, n, p, False), 150).T),
+            with_error(repeat(partial(covered, n, p, True), 40)),
+        ]
+        for n, p in ((200, 100), (10, 1000))
+    ]
+    header = ["n = m", "p", "Prediction", "Prediction, `--posterior`", "Credible, loadings", "Bootstrap, loadings"]
+    print_table("Coverage of 95% intervals (150 runs; 40 for the bootstrap)", header, rows)
+
+
+def speed():
+    rows = []
+    for d in (3, 8):
+        adata = fitted(*model_data(10, 10, 1000, d)[:3], dims=d)
+        began = time.perf_counter()
+        clrseq.test(adata, permutations=1000, bootstraps=0, influence=False)
+        rows.append([d, f"{time.perf_counter() - began:.1f}"])
+    print_table("1,000 permutations of 10 + 10 samples × 1,000 genes", ["d", "Seconds"], rows)
+
+
+if __name__ == "__main__":
+    print_machine()
+    parts = {part.__name__: part for part in (null, coverage, speed)}
+    for wanted in sys.argv[1:] or parts:
+        parts[wanted]()
