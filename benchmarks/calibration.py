@@ -5,12 +5,11 @@ Run: python benchmarks/calibration.py [PART ...]   Parts: null, coverage, speed.
 
 import sys
 import time
-from functools import cache, partial
+from functools import partial
 
-import anndata
 import numpy as np
-from common import DATA, as_anndata, fitted, model_data, print_machine, print_table, repeat
-from planted import expression
+from common import as_anndata, fitted, model_data, print_machine, print_table, repeat
+from planted import astrocytes, expression
 
 import clrseq
 
@@ -32,13 +31,6 @@ def from_the_model(seed):
     z, t = rng.normal(size=(200, 2)), rng.normal(size=(100, 2))
     rows = z @ S.T + rng.normal(size=(200, 500))
     return fitted(rows[:100] + t @ W.T, rows[100:], z[:100, 0] + rng.normal(size=100), dims=2)
-
-
-@cache
-def astrocytes():
-    adata = anndata.read_h5ad(DATA / "velmeshev_autism_pfc.h5ad")
-    adata = adata[adata.obs["cell_type"] == "AST-FB"]
-    return adata[:, np.asarray((adata.X > 0).mean(axis=0)).ravel() > 0.1].copy()
 
 
 def donors(sample, seed):

@@ -26,6 +26,14 @@ def expression(kind):
     return np.asarray(values[:, np.argsort(-values.var(axis=0))[:1000]], dtype=float)
 
 
+@cache
+def astrocytes():
+    """Counts of the genes seen in a tenth of the autism study's astrocytes."""
+    adata = anndata.read_h5ad(DATA / "velmeshev_autism_pfc.h5ad")
+    adata = adata[adata.obs["cell_type"] == "AST-FB"]
+    return adata[:, np.asarray((adata.X > 0).mean(axis=0)).ravel() > 0.1].copy()
+
+
 def plant(kind, size, confounding, effect, seed):
     """Split rows at random into cases and controls, and add a programme to 30 genes of the cases.
 

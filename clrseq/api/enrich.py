@@ -44,9 +44,8 @@ def _sets_of_fitted(fit: Fit, sets: Mapping[str, Sequence[str]], min_size: int, 
         log.warning("%s", message)
     sized = {term: members for term, members in found.items() if min_size <= len(members) <= max_size}
     if not sized:
-        raise UnfittableError(
-            f"No gene set has {min_size} to {max_size} of the fitted genes. Change --min-size or --max-size."
-        )
+        remedy = "Change --min-size or --max-size"
+        log.warning("%sNo gene set has %d to %d of the fitted genes. %s.", fit.prefix, min_size, max_size, remedy)
     return sized
 
 
@@ -55,7 +54,7 @@ def _over_representation(order: list[int], sets: dict[str, list[int]], top: int)
 
     chosen = set(order[:top])
     hits = {term: [row for row in order[:top] if row in members] for term, members in sets.items()}
-    table = pd.DataFrame({"term": list(sets), "pval": 1.0, "rows": list(hits.values())})
+    table = pd.DataFrame({"term": list(sets), "rows": list(hits.values())}, dtype=object).assign(pval=1.0)
     if any(hits.values()):
         result = gseapy.enrich(
             [f"G{row}" for row in chosen],
@@ -68,7 +67,10 @@ def _over_representation(order: list[int], sets: dict[str, list[int]], top: int)
         table.loc[result["Term"].astype(int), "pval"] = result["P-value"].to_numpy(float)
     expected = [len(members) * len(chosen) / len(order) for members in sets.values()]
     # gseapy corrects only among the sets that have a hit, but every set was tested.
-    return table.assign(score=table["rows"].map(len) / expected, padj=benjamini_hochberg(table["pval"].to_numpy()))
+    return table.assign(
+        score=np.divide([len(rows) for rows in hits.values()], expected),
+        padj=benjamini_hochberg(table["pval"].to_numpy()),
+    )
 
 
 def _preranked(
@@ -169,16 +171,14 @@ def enrich(
             )
         for index, name in enumerate(fit.responses):
             with quiet_anndata():
-                if method == "ora":
+                if method == "ora" or not members:
                     order = pd.Index(names).get_indexer(ranked(fit, index, by, direction)["gene"])
                     table = _over_representation(order.tolist(), members, top)
                 else:
                     table = _preranked(fit.scores(index)[by].to_numpy(), members, permutations, seed, runner.threads)
-            table["overlap"], table["size"] = (
-                table["rows"].map(len),
-                [len(members[term]) for term in table["term"]],
-            )
-            table["genes"] = [";".join(names[rows]) for rows in table["rows"]]
+            table["overlap"] = np.array([len(rows) for rows in table["rows"]], int)
+            table["size"] = np.array([len(members[term]) for term in table["term"]], int)
+            table["genes"] = np.array([";".join(names[rows]) for rows in table["rows"]], object)
             table = table.assign(strength=-table["score"].abs()).sort_values(["padj", "pval", "strength", "term"])
             tables.append(table[_COLUMNS].assign(response=name))
         settings = {"method": method, "by": by, "top": top, "direction": direction}

@@ -14,7 +14,15 @@ from ..page.sections import figure, section
 from ..results.record import load_fits, skipped_groups
 
 
-def report(data: Data, output: PathLike, *, by: Score = "loading", group: str | None = None, key: str = "clr") -> None:
+def report(
+    data: Data,
+    output: PathLike,
+    *,
+    by: Score = "loading",
+    group: str | None = None,
+    key: str = "clr",
+    threads: int | None = None,
+) -> None:
     """Write one self-contained HTML page about a fit, with whatever later commands stored in it.
 
     Parameters
@@ -41,7 +49,7 @@ def report(data: Data, output: PathLike, *, by: Score = "loading", group: str | 
     page = templates.get_template("report.html").render(
         responses=" and ".join(first.responses),
         source=first.record.get("source"),
-        sections=[section(dataset, fit, by) for fit in track(fits, "Drawing")],
+        sections=[section(dataset, fit, by, threads) for fit in track(fits, "Drawing")],
         skipped=skipped_groups(dataset, key) if group is None else {},
         comparison=[figure("groups", dataset, key=key, response=name) for name in first.responses if len(fits) > 1],
         command=methods.command(first),

@@ -85,6 +85,7 @@ def report(
     by: shared.By = "loading",
     group: shared.Group = None,
     key: shared.Key = "clr",
+    threads: shared.Threads = None,
     quiet: shared.Quiet = False,
 ) -> None:
     """Write one self-contained HTML page: verdict, design, plots, genes and methods."""

@@ -41,6 +41,14 @@ class Labels:
         position = {name: index for index, name in enumerate(names)}
         return Labels(np.array([*(position.get(text, -1) for text in texts), -1], np.int32)[codes], names)
 
+    @staticmethod
+    def with_unused(column: pd.Series) -> Labels:
+        """Categories that no row has are named too, so that a cell type lost earlier is still reported."""
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            return Labels.of(column)
+        categories = Labels.of(column.dtype.categories)
+        return Labels(np.append(categories.codes, np.int32(-1))[column.cat.codes.to_numpy()], categories.names)
+
     def _find(self, wanted: str, what: str) -> int:
         if wanted in self.names:
             return self.names.index(wanted)

@@ -88,7 +88,7 @@ def read_layout(dataset: Dataset, options: FitOptions) -> Layout:
     samples = Labels.of(columns.column(options.sample, "--sample")) if options.sample else None
     groups = Labels(np.zeros(len(is_case), np.int32), [""])
     if options.split_by:
-        groups = Labels.of(columns.column(options.split_by, "--split-by"))
+        groups = Labels.with_unused(columns.column(options.split_by, "--split-by"))
     names = np.asarray(dataset.obs_names, dtype=object)
     layout = Layout(
         names,
@@ -192,14 +192,16 @@ def by_sample(layout: Layout, options: FitOptions) -> tuple[Array, Layout]:
     )
 
 
-def _require_enough(is_case: Array, responses: Array, options: FitOptions) -> None:
+def _require_enough(is_case: Array, responses: Array, left_out: dict[str, int], options: FitOptions) -> None:
     cases, controls = int(is_case.sum()), int((~is_case).sum())
+    if not len(is_case) and not left_out:
+        raise UnfittableError("No row has this label. An earlier step, such as pseudobulk's --min-cells, removed them.")
     if cases < FEWEST_CASES or (options.alpha > 0 and controls < FEWEST_CONTROLS):
         noun = " sample" if options.pseudobulk else ""
         raise UnfittableError(
             f"Too few to fit: {counted(cases, 'case' + noun)} and {counted(controls, 'control' + noun)}, "
             f"where at least {FEWEST_CASES} and {FEWEST_CONTROLS} are needed."
-            + (" A lower --min-cells may keep more." if options.pseudobulk and options.min_cells > 1 else "")
+            + "".join(f" Left out: {counted(count, 'cell')} {reason}." for reason, count in left_out.items())
         )
     for name, values in zip(options.response, responses.T, strict=True):
         known = values[~np.isnan(values)]
@@ -213,7 +215,7 @@ def cohort_of(layout: Layout, group: int, options: FitOptions) -> tuple[Cohort, 
     """One group's rows, its covariates' encodings, and warnings about its design."""
     rows = layout.members(group)
     is_case, responses = layout.is_case[rows], layout.responses[rows]
-    _require_enough(is_case, responses, options)
+    _require_enough(is_case, responses, layout.left_out_of(group), options)
     table = layout.covariates.iloc[rows]
     encodings = [Encoding.learn(table[name]) for name in table]
     samples = layout.samples.take(rows).compact() if layout.samples else None

@@ -64,7 +64,7 @@ def table(frame: pd.DataFrame, response: str | None = None) -> dict[str, Any]:
     return {"columns": list(frame), "numeric": numeric, "rows": rows}
 
 
-def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score) -> dict[str, Any]:
+def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score, threads: int | None) -> dict[str, Any]:
     name, record = fit.responses[index], fit.record
     where = {"key": fit.key, "response": name}
     genes = ranked(fit, index, by)
@@ -80,7 +80,7 @@ def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score) -> dict[str,
             figure("heldout", dataset, **where),
             figure("ranking", dataset, by=by, **where),
             figure("scores", dataset, **where),
-            figure("genes", dataset, by=by, **where),
+            figure("genes", dataset, by=by, threads=threads, **where),
             figure("latent", dataset, **where),
         ],
         "genes": table(genes, name),
@@ -101,7 +101,7 @@ def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score) -> dict[str,
     return part
 
 
-def section(dataset: Dataset, fit: Fit, by: Score) -> dict[str, Any]:
+def section(dataset: Dataset, fit: Fit, by: Score, threads: int | None) -> dict[str, Any]:
     record, indices = fit.record, range(len(fit.responses))
     test, posterior = record.get("test"), record.get("posterior")
     return {
@@ -109,7 +109,7 @@ def section(dataset: Dataset, fit: Fit, by: Score) -> dict[str, Any]:
         "verdicts": [(grade(fit, index), verdict(fit, index)) for index in indices],
         "caveats": all_caveats(fit),
         "design": description(fit),
-        "responses": [_of_response(dataset, fit, index, by) for index in indices],
+        "responses": [_of_response(dataset, fit, index, by, threads) for index in indices],
         "test": test and {**test, "model": table(test["model"]), "samples": table(test["samples"])},
         "posterior": posterior and {**posterior, "diagnostics": table(posterior["diagnostics"])},
         "methods": methods.paragraph(fit),

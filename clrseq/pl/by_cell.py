@@ -62,6 +62,7 @@ def genes(
     response: str | None = None,
     group: str | None = None,
     key: str = "clr",
+    threads: int | None = None,
 ) -> Array:
     """Genes against the response, before (top row) and after shared variation is removed.
 
@@ -79,7 +80,7 @@ def genes(
         if name not in rows:
             raise not_found("fitted gene", name, fit.genes["gene"], "To fit it, give `fit` --include-genes.")
     fitted = FittedData(dataset, fit)
-    with running(None) as runner:
+    with running(threads) as runner:
         before, after = fitted.expression_of(runner, np.array([rows[name] for name in names]))
 
     cohort = fitted.cohort

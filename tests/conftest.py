@@ -1,0 +1,38 @@
+import os
+
+# Tests run side by side, so each keeps to one thread.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from helpers import write
+
+import clrseq
+from clrseq.io import matrix
+
+
+@pytest.fixture
+def gaussian():
+    return clrseq.simulate(cases=80, controls=60, n_genes=30)
+
+
+@pytest.fixture
+def cells():
+    """Counts from 12 + 8 donors, in two cell types, of which the first responds."""
+    return clrseq.simulate("counts", cases=12, controls=8, n_genes=80, cells=36, cell_type=["A", "L2/3"])
+
+
+@pytest.fixture
+def cells_file(cells, tmp_path):
+    return write(cells, tmp_path / "cells.h5ad")
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out.h5ad"
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(matrix, "CHUNK_VALUES", 3000)
+    monkeypatch.setattr(matrix, "SLAB_VALUES", 9000)

@@ -1,0 +1,137 @@
+import contextlib
+import inspect
+import os
+import pty
+import subprocess
+import sys
+
+import h5py
+import pandas as pd
+import pytest
+from helpers import FLAGS, SCORES, fitted, printed_table, read, run, write
+
+import clrseq
+from clrseq.cli import app
+
+HEAVY = {"scanpy", "sklearn", "matplotlib", "numba", "gseapy", "arviz_stats", "openpyxl", "distributed", "scipy.stats"}
+
+
+@pytest.fixture
+def fit_file(cells, out):
+    return write(fitted(cells), out)
+
+
+def on_terminal(*words, before=""):
+    leader, follower = pty.openpty()
+    command = [sys.executable, "-c", f"{before}\nfrom clrseq.cli import main; main()", *map(str, words)]
+    with subprocess.Popen(
+        command, stdout=follower, stderr=follower, env=os.environ | {"COLUMNS": "120", "TERM": "xterm"}
+    ):
+        os.close(follower)
+        screen = b""
+        with contextlib.suppress(OSError):
+            while more := os.read(leader, 4096):
+                screen += more
+    os.close(leader)
+    return screen.decode()
+
+
+def imported_by(code, *words):
+    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {code}"
+    return set(subprocess.check_output([sys.executable, "-c", script, *map(str, words)], text=True).split())
+
+
+def test_version():
+    assert run("--version").stdout == f"clrseq {clrseq.__version__}\n"
+
+
+def test_help_and_a_default_fit_import_only_what_they_use(cells_file, out):
+    main = "from clrseq.cli import main; main()"
+    assert "numpy" not in imported_by(main, "fit", "--help")
+    # Some versions of anndata bring in packages of their own accord.
+    assert not HEAVY & imported_by(main, "fit", cells_file, *FLAGS.split(), "-o", out) - imported_by("import anndata")
+
+
+@pytest.mark.parametrize("command", [each.callback for each in app.registered_commands], ids=lambda f: f.__name__)
+def test_commands_and_functions_share_their_defaults(command):
+    assert "Usage" in run(command.__name__.replace("_", "-"), "--help").stdout
+    function = clrseq.pl.ranking if command.__name__ == "plot" else getattr(clrseq, command.__name__)
+    for name, theirs in inspect.signature(function).parameters.items():
+        ours = inspect.signature(command).parameters.get(name)
+        assert ours is None or ours.default in (None, theirs.default) or name == "output"
+
+
+def test_fit_reports_on_stderr_and_says_when_it_does_not_predict(cells_file, out):
+    flags = [cells_file, FLAGS, "--sample donor --pseudobulk --split-by cell_type -o", out]
+    result = run("fit", *flags)
+    assert not result.stdout
+    for expected in (
+        "holds counts",
+        "12 samples from",
+        "converged",
+        "Top by loading",
+        "not the default 5",
+        "A: The model predicts",
+    ):
+        assert expected in result.stderr
+    quiet = run("fit", *flags, "--quiet").stderr
+    assert "L2/3: The model does not predict" in quiet and "Top by loading" not in quiet
+    assert "--inplace" in run("fit", cells_file, FLAGS, status=2).stderr
+
+
+def test_rank_genes_orders_and_does_not_read_the_matrix(fit_file):
+    with h5py.File(fit_file, "r+") as file:
+        del file["X"], file["layers"]
+    table = printed_table("rank-genes", fit_file)
+    assert list(table) == ["rank", "gene", *SCORES] and list(table["rank"]) == list(range(1, 81))
+    assert table["loading"].abs().is_monotonic_decreasing
+    down = printed_table("rank-genes", fit_file, "--by weight --direction down --top 5")
+    assert list(down["gene"]) == list(table.nsmallest(5, "weight")["gene"])
+    second = printed_table("rank-genes", fit_file, "--component 2 --top 1")
+    assert second["loading"][0] == pytest.approx(read(fit_file).varm["clr_W"][:, 1].max())
+    assert "between 1 and 2" in run("rank-genes", fit_file, "--component 3", status=2).stderr
+    assert "Did you mean 'clr'" in run("rank-genes", fit_file, "--key cl", status=2).stderr
+
+
+def test_rank_genes_says_when_the_scores_disagree(cells, out):
+    fit = fitted(cells)
+    scores = fit.uns["clr"]["scores"]
+    scores["association"] = scores["loading"]
+    assert "--by association" not in run("rank-genes", write(fit, out)).stderr
+    scores["association"] = 1 / scores["loading"]
+    assert "--by association" in run("rank-genes", write(fit, out)).stderr
+
+
+def test_table_files(cells, out, tmp_path):
+    names = ["=1+1", "@SUM(A1)", "-x", 'a,"b"', *cells.var_names[4:]]
+    cells.var_names = names
+    write(fitted(cells, split_by="cell_type"), out)
+    for suffix in ("tsv", "csv", "rnk"):
+        run("rank-genes", out, "--group L2/3 -o", tmp_path / f"genes.{suffix}")
+    exact, safe = pd.read_csv(tmp_path / "genes.tsv", sep="\t"), pd.read_csv(tmp_path / "genes.csv")
+    assert set(exact["gene"]) == set(names) and set(exact["group"]) == {"L2/3"}
+    assert set(safe["gene"]) - set(names) == {"'=1+1", "'@SUM(A1)", "'-x"} and safe["loading"].equals(exact["loading"])
+    ranking = pd.read_csv(tmp_path / "genes.rnk", sep="\t", header=None)
+    assert list(ranking[0]) == list(exact.sort_values("loading", ascending=False)["gene"])
+    assert "--group" in run("rank-genes", out, "-o", tmp_path / "all.rnk", status=2).stderr
+    assert "End the name" in run("rank-genes", out, "-o", out, status=2).stderr
+
+
+def test_a_terminal_gets_a_short_table_in_which_names_stay_text(cells, out):
+    best = clrseq.rank_genes(fitted(cells), top=2)["gene"]
+    cells.var = cells.var.rename(index=dict(zip(best, ["[/bold]:smile:", "\x1b]0;title\x07"], strict=True)))
+    screen = on_terminal("rank-genes", write(fitted(cells), out))
+    assert "[/bold]:smile:" in screen and "\x1b]0;" not in screen and "20 of 80 rows" in screen
+
+
+def test_long_work_shows_progress(fit_file):
+    impatient = "import clrseq.feedback; clrseq.feedback._PATIENCE_SECONDS = 0"
+    words = ["test", fit_file, "--permutations", 20, "--bootstraps", 0]
+    assert "Permuting" in on_terminal(*words, before=impatient)
+
+
+def test_simulate_stores_the_truth(out):
+    run("simulate --cases 500 --controls 10 --n-genes 30 -o", out)
+    adata = read(out)
+    noise = adata.X - adata.obsm["true_z"] @ adata.varm["true_S"].T - adata.obsm["true_t"] @ adata.varm["true_W"].T
+    assert noise.var() == pytest.approx(adata.uns["truth"]["sigma2"], rel=0.05)

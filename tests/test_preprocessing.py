@@ -1,0 +1,154 @@
+"""Scales, gene choice and pseudobulks, against scanpy and scranpy."""
+
+import numpy as np
+import pytest
+import scanpy as sc
+from helpers import DESIGN, FLAGS, assert_same_genes, fitted, read, refused, run, table_of
+
+import clrseq
+
+
+@pytest.fixture
+def wide():
+    adata = clrseq.simulate("counts", cases=6, controls=6, n_genes=900, cells=25)
+    adata.X = adata.X.astype(np.float64)
+    return adata
+
+
+def logged(adata):
+    adata = adata.copy()
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    return adata
+
+
+def chosen(fit):
+    return set(fit.var_names[fit.var["clr_fitted"]])
+
+
+def test_counts_are_normalised_as_scanpy_does(wide):
+    assert_same_genes(fitted(wide, n_top_genes=100), fitted(logged(wide), n_top_genes=100))
+
+
+@pytest.mark.parametrize("flavor", ["seurat", "seurat_v3", "scran", "variance"])
+def test_variable_genes_equal_the_reference(wide, flavor, small_chunks):
+    seen = np.asarray((wide.X > 0).mean(axis=0)).ravel() >= 0.1
+    counts, values = wide[:, seen].copy(), logged(wide)[:, seen].copy()
+    if flavor == "scran":
+        import scranpy
+
+        residual = scranpy.model_gene_variances(values.X.toarray().T)["statistics"]["residual"]
+        expected = values.var_names[scranpy.choose_highly_variable_genes(residual, top=100, bound=0)]
+    elif flavor == "variance":
+        expected = values.to_df().var().nlargest(100).index
+    else:
+        table = sc.pp.highly_variable_genes(
+            counts if flavor == "seurat_v3" else values, flavor=flavor, n_top_genes=100, inplace=False
+        )
+        expected = values.var_names[table["highly_variable"].to_numpy()]
+    assert not seen.all()
+    assert chosen(fitted(wide, n_top_genes=100, hvg_flavor=flavor, min_detected=0.1)) == set(expected)
+
+
+@pytest.mark.parametrize(
+    ("change", "scale"),
+    [
+        (lambda x: x.astype(np.float32), "counts"),
+        (lambda x: x * 1.37, "linear"),
+        (lambda x: x / x.sum(axis=1, keepdims=True), "linear"),
+        (np.log1p, "log"),
+        (lambda x: x - x.mean(axis=0), "asis"),
+    ],
+)
+def test_the_scale_is_told_from_the_values(cells, change, scale):
+    cells.X = change(cells.X.toarray().astype(float))
+    assert fitted(cells).uns["clr"]["preprocessing"]["scale"] == scale
+
+
+def test_the_scale_is_told_from_every_cell(cells, small_chunks):
+    cells.X = cells.X.toarray().astype(float)
+    cells.X[-1, 0] = -1
+    assert_same_genes(fitted(cells, n_top_genes=30), fitted(cells, n_top_genes=30, input_scale="asis"))
+
+
+def test_a_scale_that_the_values_contradict_is_refused(gaussian, cells):
+    with refused("negative values.*asis"):
+        fitted(gaussian, input_scale="counts")
+    cells.X *= 100
+    with refused("too large for logged"):
+        fitted(cells, input_scale="log")
+
+
+def test_genes_can_be_listed_masked_forced_and_excluded(cells, tmp_path):
+    names = list(cells.var_names)
+    cells.var["mask"] = cells.var_names.isin(names[:20])
+    (tmp_path / "genes.txt").write_text("\n".join([*names[:20], "ABSENT"]))
+    assert chosen(fitted(cells, gene_mask="mask")) == set(names[:20])
+    fit = fitted(cells, genes=tmp_path / "genes.txt", exclude_genes="^gene0", include_genes=["gene01", "gene80"])
+    assert chosen(fit) == {"gene01", *names[9:20], "gene80"}
+    assert "ABSENT" in fit.uns["clr"]["warnings"][0]
+    assert len(chosen(fitted(cells, n_top_genes=10, exclude_genes="^gene[0-4]"))) == 10
+    with refused("None of the genes.*--gene-symbols"):
+        fitted(cells, genes=["TP53"])
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("how", ["sum", "mean"])
+def test_pseudobulks_equal_scanpys(cells, how, dense, small_chunks):
+    cells = cells[np.random.default_rng(0).permutation(cells.n_obs)].copy()
+    expected = sc.get.aggregate(cells, by=["donor", "cell_type"], func=how)
+    cells.X = cells.X.toarray() if dense else cells.X
+    found = clrseq.pseudobulk(cells, sample="donor", split_by="cell_type", aggregate=how, min_cells=1)
+    order = [f"{row.donor}_{row.cell_type}" for row in found.obs.itertuples()]
+    np.testing.assert_allclose(found.X, expected[order].layers[how], rtol=1e-12)
+    assert found.obs["n_cells"].sum() == cells.n_obs
+
+
+def test_pseudobulks_of_very_sparse_cells(cells):
+    cells.X = cells.X.multiply(cells.X > 70).tocsr()
+    found = clrseq.pseudobulk(cells, sample="donor", min_cells=1)
+    np.testing.assert_array_equal(found.X, cells.to_df().groupby(cells.obs["donor"], observed=True).sum())
+
+
+def test_fit_accepts_what_pseudobulk_writes(cells, cells_file, tmp_path, out):
+    run("pseudobulk", cells_file, "--sample donor -o", tmp_path / "bulk.h5ad")
+    assert "cell_type" not in read(tmp_path / "bulk.h5ad").obs
+    run("fit", tmp_path / "bulk.h5ad", FLAGS, "--sample donor --dims 2 -o", out)
+    direct = fitted(cells, sample="donor", pseudobulk=True)
+    assert_same_genes(out, direct)
+    stored = direct.uns["clr"]["samples"]
+    np.testing.assert_allclose(stored["contrastive"], read(out).layers["clr_contrastive"].toarray(), atol=1e-4)
+    np.testing.assert_allclose(stored["scores"], read(out).obsm["X_clr"], atol=1e-4)
+
+
+def test_summing_values_that_are_not_counts_needs_asking_for_means(cells):
+    values = logged(cells)
+    values.layers["counts"] = cells.X
+    with refused("need counts.*--layer counts.*--aggregate mean"):
+        fitted(values, sample="donor", pseudobulk=True)
+    fit = fitted(values, sample="donor", pseudobulk=True, aggregate="mean")
+    means = values.to_df().groupby(values.obs["donor"], observed=True).mean()
+    np.testing.assert_allclose(fit.uns["clr"]["samples"]["expression"], means, rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"sample": "donor", "pseudobulk": True}])
+def test_split_fits_equal_fits_of_the_subsets(cells, options, small_chunks):
+    split = fitted(cells, split_by="cell_type", n_top_genes=40, **options)
+    alone = fitted(cells[cells.obs["cell_type"] == "L2/3"], n_top_genes=40, **options)
+    np.testing.assert_allclose(table_of(split, group="L2/3")["loading"], table_of(alone)["loading"], atol=1e-4)
+    if not options:
+        layer = split[alone.obs_names].layers["clr_L2-3_contrastive"]
+        np.testing.assert_allclose(layer.toarray(), alone.layers["clr_contrastive"].toarray(), atol=1e-3)
+
+
+def test_the_layer_keeps_the_top_genes_that_fit(cells, monkeypatch):
+    monkeypatch.setattr("clrseq.pipeline.assemble.LAYER_BYTES", 8 * 7 * cells.n_obs)
+    for asked, count in (("auto", 7), (3, 3), ("all", 80)):
+        fit = fitted(cells, contrastive_genes=asked)
+        np.testing.assert_array_equal(fit.layers["clr_contrastive"].getnnz(axis=0) > 0, fit.var["clr_rank"] <= count)
+    assert "clr_contrastive" not in fitted(cells, contrastive_genes=0).layers
+
+
+def test_copy_leaves_the_original(cells):
+    assert "clr" in clrseq.fit(cells, **DESIGN, copy=True).uns
+    assert "clr" not in cells.uns

@@ -1,0 +1,113 @@
+"""From the config to each rule's files and flags."""
+
+import csv
+import sys
+from importlib.util import find_spec
+
+# The clrseq beside Snakemake if there is one, so that no environment has to be activated.
+CLRSEQ = [sys.executable, "-m", "clrseq"] if find_spec("clrseq") else ["clrseq"]
+CONTRAST = config["outdir"] + "/{dataset}/{contrast}"
+GROUP = CONTRAST + "/groups/{group}"
+UNSPLIT = "all"
+# Of a contrast's options, those that act on cells, and so go to the pseudobulk step if there is one.
+CELL_OPTIONS = ("layer", "use_raw", "input_scale", "min_cells", "aggregate", "mean_response")
+
+
+def as_flags(options):
+    """`--flag=value` keeps a value that starts with a hyphen from being read as a flag."""
+    words = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif value is not None and value is not False:
+            words += [f"{flag}={item}" for item in (value if isinstance(value, list) else [value])]
+    return words
+
+
+def dataset_of(wildcards):
+    return config["datasets"][wildcards.dataset]
+
+
+def contrast_of(wildcards):
+    return dataset_of(wildcards)["contrasts"][wildcards.contrast]
+
+
+def cell_inputs(wildcards):
+    dataset = dataset_of(wildcards)
+    return {"data": dataset["path"]} | ({"metadata": dataset["metadata"]} if "metadata" in dataset else {})
+
+
+def shared_options(wildcards):
+    dataset = dataset_of(wildcards)
+    return {"groupby": contrast_of(wildcards)["groupby"]} | {name: dataset.get(name) for name in ("sample", "split_by")}
+
+
+def pseudobulk_flags(wildcards):
+    contrast = contrast_of(wildcards)
+    options = {name: contrast.get("options", {}).get(name) for name in CELL_OPTIONS}
+    options["mean_response"] = contrast["response"] if options["mean_response"] else None
+    return as_flags(shared_options(wildcards) | options | {"metadata": dataset_of(wildcards).get("metadata")})
+
+
+def fit_inputs(wildcards):
+    options = contrast_of(wildcards).get("options", {})
+    lists = {name: options[name] for name in ("genes", "include_genes") if name in options}
+    if dataset_of(wildcards).get("pseudobulk"):
+        return {"data": CONTRAST.format(**wildcards) + "/pseudobulk.h5ad"} | lists
+    return cell_inputs(wildcards) | lists
+
+
+def fit_flags(wildcards):
+    dataset, contrast = dataset_of(wildcards), contrast_of(wildcards)
+    options = shared_options(wildcards) | {name: contrast[name] for name in ("foreground", "background", "response")}
+    options |= contrast.get("options", {})
+    if dataset.get("pseudobulk"):
+        return as_flags({name: value for name, value in options.items() if name not in CELL_OPTIONS})
+    return as_flags(options | {"metadata": dataset.get("metadata")})
+
+
+def key_of(wildcards):
+    return f"clr_{wildcards.group}" if "split_by" in dataset_of(wildcards) else "clr"
+
+
+def final_fit(wildcards):
+    return GROUP.format(**wildcards) + ("/enriched.h5ad" if dataset_of(wildcards).get("gene_sets") else "/tested.h5ad")
+
+
+def read_rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def contrasts():
+    datasets = config["datasets"].items()
+    return [{"dataset": name, "contrast": contrast} for name, dataset in datasets for contrast in dataset["contrasts"]]
+
+
+def folder_of(row):
+    """A fitted group's key is already safe as a file name, whatever its label."""
+    return UNSPLIT if row["key"] == "clr" else row["key"].removeprefix("clr_")
+
+
+def fitted_groups():
+    """Known only once each fit has found its cell types."""
+    found = []
+    for contrast in contrasts():
+        rows = read_rows(checkpoints.list_groups.get(**contrast).output[0])
+        folders = dict.fromkeys(folder_of(row) for row in rows if row["status"] == "fitted")
+        found += [GROUP.format(**contrast, group=folder) for folder in folders]
+    return found
+
+
+def write_summary(listings, metrics, path):
+    """Each fitted group's metrics, which include its test, and each skipped group's reason."""
+    rows = []
+    for contrast, listing in zip(contrasts(), listings):
+        own = [name for name in metrics if Path(name).parents[2] == Path(listing).parent]
+        skipped = [row for row in read_rows(listing) if row["status"] == "skipped"]
+        rows += [contrast | row for row in [row for name in own for row in read_rows(name)] + skipped]
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]), delimiter="\t", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
