@@ -15,7 +15,18 @@ from pathlib import Path
 
 from common import DATA, ROOT, print_machine, print_table
 
-DESIGN = ["--groupby", "diagnosis", "--foreground", "ASD", "--background", "Control", "--response", "adir_a", "--sample", "donor"]
+DESIGN = [
+    "--groupby",
+    "diagnosis",
+    "--foreground",
+    "ASD",
+    "--background",
+    "Control",
+    "--response",
+    "adir_a",
+    "--sample",
+    "donor",
+]
 PER_CELL = [*DESIGN, "--dims", "5", "--n-top-genes", "2000"]
 NO_LAYER = [*PER_CELL, "--contrastive-genes", "0"]
 PSEUDOBULK = [*DESIGN, "--pseudobulk", "--split-by", "cell_type"]

@@ -1,18 +1,34 @@
 """How much memory and how many threads there are to use."""
 
 import os
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
 
 from .errors import ClrseqError
 
 # Past this, threads wait on one another and only add chunks in flight.
 _MOST_DEFAULT_THREADS = 8
+_VALUES_WORTH_THREADS = 4_000_000
 
 
 def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_DEFAULT_THREADS)
+    # Snakemake and cluster schedulers say here how many cores a job may use.
+    granted = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(granted) if granted.isdecimal() and int(granted) else _MOST_DEFAULT_THREADS)
+
+
+def at_most_threads(count: int) -> AbstractContextManager:
+    """Lower the numerical libraries' thread pools, but never raise one that the user has lowered."""
+    pools = ThreadpoolController()
+    return pools.limit(limits={pool["prefix"]: min(count, pool["num_threads"]) for pool in pools.info()})
+
+
+def threads_for(values: int) -> AbstractContextManager:
+    """On a small matrix BLAS threads gain nothing, and on a busy machine they cost tenfold."""
+    return at_most_threads(1) if values < _VALUES_WORTH_THREADS else nullcontext()
 
 
 def _cgroup_limits() -> list[int]:

@@ -119,7 +119,7 @@ def test_scaled_x_with_counts_elsewhere(cells, place, tmp_path, out):
     result = read(out)
     np.testing.assert_allclose(result.var["clr_loading"], expected.var["clr_loading"][result.var_names], atol=1e-6)
     assert abs(result.layers["clr_contrastive"] - expected[:, result.var_names].layers["clr_contrastive"]).max() < 1e-5
-    assert clrseq.test(out, permutations=19, bootstraps=0).model["pval"][0] == 0.05
+    assert clrseq.test(out, permutations=19, bootstraps=0, influence=False).model["pval"][0] == 0.05
 
 
 def test_names_in_an_index_column_of_raw(cells, tmp_path, out):

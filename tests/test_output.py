@@ -53,7 +53,7 @@ def test_refitting_replaces_all_of_a_keys_results_and_no_others(cells_file, out)
     options = "--sample donor --pseudobulk"
     run("fit", cells_file, FLAGS, options, "-o", out)
     run("fit", cells_file, FLAGS, "--split-by cell_type --inplace")
-    run("test", cells_file, "--permutations 5 --bootstraps 0 --inplace")
+    run("test", cells_file, "--permutations 5 --bootstraps 0 --no-influence --inplace")
     run("fit", cells_file, FLAGS, options, "--inplace")
     assert contents(cells_file).keys() == contents(out).keys()
     assert list(read(cells_file).var) == list(read(out).var)
@@ -97,7 +97,7 @@ def test_a_signal_while_writing_leaves_the_old_file(cells_file, number):
     assert number == signal.SIGKILL or list(cells_file.parent.iterdir()) == [cells_file]
 
 
-@pytest.mark.parametrize("room", [0.5, 1.02, 1.6])  # runs out while copying, adding elements, and writing the layer
+@pytest.mark.parametrize("room", [0.5, 1.02, 1.6])  # too little for the copy, our elements, or the layer
 def test_a_full_disk_leaves_the_old_file(cells_file, room):
     before = cells_file.read_bytes()
     code = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, ({int(room * len(before))},) * 2)"
@@ -117,7 +117,7 @@ def test_an_unwritable_output_fails_before_the_fit(cells_file, tmp_path, monkeyp
     }
     for name, cause in causes.items():
         assert cause in run("fit", cells_file, FLAGS, "-o", tmp_path / name, status=2).stderr
-    monkeypatch.setattr(os, "access", lambda *_: False)  # root may write anything
+    monkeypatch.setattr(os, "access", lambda _, mode: mode != os.W_OK)  # root may write anything
     assert "read-only" in run("fit", cells_file, FLAGS, "--inplace", status=2).stderr
 
 

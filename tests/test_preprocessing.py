@@ -32,7 +32,7 @@ def test_counts_are_normalised_as_scanpy_does(wide):
 
 @pytest.mark.parametrize("flavor", ["seurat", "seurat_v3", "scran", "variance"])
 def test_variable_genes_equal_the_reference(wide, flavor, small_chunks):
-    seen = np.asarray((wide.X > 0).mean(axis=0)).ravel() >= 0.1
+    seen = wide.X.getnnz(axis=0) >= wide.n_obs / 10
     counts, values = wide[:, seen].copy(), logged(wide)[:, seen].copy()
     if flavor == "scran":
         import scranpy

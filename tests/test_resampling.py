@@ -39,7 +39,9 @@ def test_baselines_equal_scikit_learns_on_the_same_folds(gaussian):
     assert table.loc["pca"]["heldout_r2"][3] == pytest.approx(heldout(make_pipeline(PCA(3), LinearRegression())))
     assert table.loc["ridge"]["heldout_r2"].item() == pytest.approx(heldout(RidgeCV(np.logspace(0, 4, 30))), abs=0.02)
     assert len(table.loc["clr"]) == 4 and table["chosen"].sum() == 1
-    assert (table["train_r2"] > table["heldout_r2"]).all()
+    trained = [(X[fold != k], r[fold != k]) for k in range(4)]
+    errors = [((make_pipeline(PCA(3), LinearRegression()).fit(x, y).predict(x) - y) ** 2).sum() for x, y in trained]
+    assert table.loc["pca"]["train_r2"][3] == pytest.approx(1 - sum(errors) / (3 * 80 * r.var()))
 
 
 def test_a_held_out_response_reaches_neither_the_fit_nor_the_choice(gaussian):

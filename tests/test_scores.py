@@ -106,8 +106,9 @@ def test_each_response_has_its_own_ranking_and_prediction(gaussian):
     assert fit.obs["clr_predicted_other-score"][:80].mean() == pytest.approx(other.mean(), abs=1e-6)
 
 
-def test_planted_genes_are_found_in_the_right_cell_type(cells):
+def test_planted_genes_are_found_in_the_right_cell_type():
+    cells = clrseq.simulate("counts", cases=30, controls=20, n_genes=200, cells=100, cell_type=["A", "B"])
     fit = fitted(cells, sample="donor", pseudobulk=True, split_by="cell_type")
     planted = set(cells.var_names[cells.var["planted"]])
-    assert set(clrseq.rank_genes(fit, group="A", top=len(planted))["gene"]) == planted
+    assert set(clrseq.rank_genes(fit, group="A", by="association", top=len(planted))["gene"]) == planted
     assert list(clrseq.summary(fit)["verdict"]) == ["predicts", "none"]

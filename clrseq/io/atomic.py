@@ -43,6 +43,17 @@ def check_writable(path: Path) -> None:
     _reserve(path)[1].unlink()
 
 
+def claim_room(draft: Path, size: int) -> None:
+    """Take `size` more bytes of disk now. HDF5 crashes the process if it runs out, and it trims what it leaves."""
+    with draft.open("rb+") as file:
+        try:
+            os.posix_fallocate(file.fileno(), draft.stat().st_size, size)
+        except (OSError, AttributeError) as error:
+            # Not every system can allocate ahead, but all can say what is free.
+            if getattr(error, "errno", None) in _NO_ROOM or shutil.disk_usage(draft).free < size:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+
+
 def flush_to_disk(path: Path) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())

@@ -15,11 +15,11 @@ import numpy as np
 
 from ..errors import ClrseqError
 from ..feedback import log
-from .atomic import check_writable, flush_to_disk, replacing
+from .atomic import check_writable, claim_room, flush_to_disk, replacing
 from .dataset import Dataset, MemoryDataset, PathLike, fingerprint
 from .matrix import CHUNK_VALUES
 from .store import is_array, is_zarr, open_store, quiet_anndata, read_element
-from .update import Update
+from .update import Update, stored_size
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -35,6 +35,9 @@ def _require_h5ad_name(path: Path) -> None:
 def _write_anndata(adata: AnnData, path: Path) -> None:
     import anndata
 
+    parts = [adata.X, adata.obs, adata.var, adata.obsm, adata.varm, adata.obsp, adata.uns]
+    parts += [adata.layers[name] for name in adata.layers if name] + ([adata.raw.X, adata.raw.var] if adata.raw else [])
+    claim_room(path, sum(map(stored_size, parts)))
     with quiet_anndata(), anndata.settings.override(allow_write_nullable_strings=True):
         adata.write_h5ad(path, convert_strings_to_categoricals=False)
 
@@ -70,6 +73,13 @@ def _copy_attributes(source: Any, target: Any) -> None:
             target.attrs[name] = np.array(value, dtype=h5py.string_dtype()) if is_text else value
 
 
+def _zarr_size(element: Any) -> int:
+    """Uncompressed, allowing 100 bytes for each string."""
+    if is_array(element):
+        return stored_size(0) + element.size * (element.dtype.itemsize if element.dtype.kind in "biufc" else 100)
+    return stored_size({}) + sum(_zarr_size(member) for _, member in element.members())
+
+
 def _convert_zarr(source: Any, target: h5py.Group) -> None:
     """Copy a zarr tree into HDF5, a block of each array at a time."""
     import anndata
@@ -95,7 +105,10 @@ def _convert(dataset: Dataset, draft: Path) -> None:
         log.info("%s has the layout of anndata before 0.7; the output has today's.", dataset.name)
         _write_anndata(dataset.adata, draft)
     elif dataset.path:
-        with open_store(dataset.path) as source, h5py.File(draft, "w", locking=False) as target:
+        with open_store(dataset.path) as source:
+            size = _zarr_size(source)
+        claim_room(draft, size)
+        with h5py.File(draft, "w", locking=False) as target, open_store(dataset.path) as source:
             _convert_zarr(source, target)
 
 
@@ -136,6 +149,7 @@ def destination(dataset: Dataset, output: PathLike | None, inplace: bool) -> Ite
 
         def store(update: Update) -> None:
             copying.result() if copying else _convert(dataset, draft)
+            claim_room(draft, update.stored_size())
             with h5py.File(draft, "r+", locking=False) as root:
                 update.apply_in_file(root)
             if fingerprint(source) != dataset.opened_as:

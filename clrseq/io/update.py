@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,8 @@ from .store import quiet_anndata
 
 if TYPE_CHECKING:
     from anndata import AnnData
+
+_ELEMENT_BYTES = 8192
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class Update:
     layers: list[Layer] = field(default_factory=list)
     # Yields (index of the layer, its next rows), for all layers in one pass over the data.
     layer_blocks: Callable[[], Iterable[tuple[int, Array]]] = list
+
+    def stored_size(self) -> int:
+        layers = sum(8 * (len(layer.rows) * len(layer.columns) + layer.shape[0]) for layer in self.layers)
+        return layers + sum(stored_size(_made(value)) for value in self.add.values())
 
     def _fill_layers(self, arrays: list[dict[str, Any]]) -> None:
         filled = [0] * len(arrays)
@@ -110,6 +116,20 @@ def _container(root: h5py.File, name: str) -> h5py.Group:
 
 def _made(value: Any) -> Any:
     return portable(value() if callable(value) else value)
+
+
+def stored_size(value: Any) -> int:
+    """A generous estimate of the bytes that a value takes in HDF5."""
+    if isinstance(value, pd.DataFrame):
+        value = dict(enumerate([value.index, *(column for _, column in value.items())]))
+    if isinstance(value, Mapping):
+        return _ELEMENT_BYTES + sum(stored_size(item) for item in value.values())
+    if sparse.issparse(value):
+        return 4 * _ELEMENT_BYTES + 16 * value.nnz + 8 * max(value.shape)
+    array = np.asarray(value)
+    return _ELEMENT_BYTES + (
+        sum(len(str(item)) + 48 for item in array.flat) if array.dtype.kind in "OU" else array.nbytes
+    )
 
 
 def portable(value: Any) -> Any:

@@ -78,13 +78,16 @@ def bootstrap(refit: Refitter, resamples: int, track: Track = untracked) -> tupl
 
 
 def _distance(model: Model, unit: StudyMoments) -> float:
-    """A unit's mean squared distance from its group's centre, as the other units place it."""
-    offsets = model.offsets
-    groups = [
-        remove_offsets(part, key, offsets.foreground if any(key) else offsets.background, offsets.response)
-        for key, part in unit.parts.items()
-    ]
-    return sum(group.trace for group in groups) / sum(group.count for group in groups) / unit.n_genes
+    """The mean square of what a model that never saw this unit cannot reconstruct of it."""
+    offsets, found = model.offsets, model.parameters
+    axes, left, count = np.linalg.qr(np.hstack([found.S, found.W]))[0], 0.0, 0.0
+    for pattern, part in unit.parts.items():
+        group = remove_offsets(
+            part, pattern, offsets.foreground if any(pattern) else offsets.background, offsets.response
+        )
+        left += group.trace - float(np.vdot(axes, group.scatter.dot(axes)))
+        count += group.count
+    return max(left, 0) / count / unit.n_genes
 
 
 def _robust_z(values: Array, kinds: Array, least_spread: float) -> Array:

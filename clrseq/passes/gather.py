@@ -17,7 +17,7 @@ from ..model.study import GramStudy, RowStudy, Study, indicator, response_patter
 from ..resources import available_memory, require_memory
 from .normalise import Normaliser
 from .runner import Piece, Runner, Stream, Subset
-from .values import with_values
+from .values import detections, with_values
 
 # Gram matrices take single-precision products, summed in double, once rows × genes² passes this.
 SINGLE_PRECISION_WORK = 1e11
@@ -104,6 +104,9 @@ def _gram_of(rows: Rows, side: Array, precision: type) -> tuple[Moments, Array]:
     if sparse.issparse(rows):
         centred = with_values(rows, rows.data.astype(precision)).toarray()
         centred -= moments.mean.astype(precision)
+        # Only a gene with no zeros can have a mean that dwarfs its spread. Those are centred before rounding.
+        full = np.flatnonzero(detections(rows) == rows.shape[0])
+        centred[:, full] = rows[:, full].toarray() - moments.mean[full]
     else:
         centred = moments.scatter.terms[0][0].astype(precision, copy=False)
     return replace(moments, scatter=Scatter(rows.shape[1])), centred.T @ centred

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..errors import ClrseqError, missing_extra
 from ..feedback import progress
 from ..io.matrix import DaskMatrix, Matrix, Range
 from ..model.scatter import Array, Rows
-from ..resources import default_threads
+from ..resources import at_most_threads, default_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -107,7 +106,7 @@ class Runner:
             yield Stream(matrix.read, ranges, subsets, label=label)
             return
         # Chunks already run side by side, so BLAS must not multiply the threads.
-        with threadpool_limits(1), ThreadPoolExecutor(self.threads) as pool:
+        with at_most_threads(1), ThreadPoolExecutor(self.threads) as pool:
             yield Stream(matrix.read, ranges, subsets, pool, self.threads, label)
 
     def reduce(self, matrix: Matrix, subsets: Sequence[Subset], task: Callable[[Stream], R], label: str) -> Iterator[R]:
@@ -143,7 +142,7 @@ def running(threads: int | None, scheduler: str | None = None, workers: int | No
         raise ClrseqError("Give --scheduler to use a cluster or --workers to start one, not both.")
     threads = threads or default_threads()
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(threads))
+        stack.enter_context(at_most_threads(threads))
         client = None
         if scheduler or workers:
             try:

@@ -12,6 +12,7 @@ from ..io.output import destination
 from ..io.update import Update, portable
 from ..options import require_range
 from ..passes.runner import Runner, running
+from ..resources import threads_for
 from ..results.record import Fit, load_fits
 from .reload import FittedData
 
@@ -35,8 +36,10 @@ def analyse(
     done: list[Fit] = []
     with destination(dataset, output, inplace) as store, running(threads) as runner:
         for fit in fits:
+            rows = fit.record["design"]["cases"] + fit.record["design"]["controls"]
             try:
-                result = portable(run(runner, FittedData(dataset, fit)) | {"seed": seed})
+                with threads_for(rows * len(fit.genes)):
+                    result = portable(run(runner, FittedData(dataset, fit)) | {"seed": seed})
             except UnfittableError as error:
                 if fit is fits[-1] and not done:
                     raise

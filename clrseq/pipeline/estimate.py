@@ -18,6 +18,7 @@ from ..model.solver import Model, solve
 from ..options import FitOptions
 from ..passes.gather import gather
 from ..passes.runner import Runner
+from ..resources import threads_for
 from .folding import FIT_FOLDS, SELECTION_FOLDS, cross_validate, fold_request, folds_of
 from .prepare import Plan, Prepared, skip
 
@@ -76,7 +77,8 @@ def estimate_all(runner: Runner, prepared: Prepared, options: FitOptions) -> lis
     for plan, request in zip(prepared.plans, requests, strict=True):
         folds = folds_of(plan.cohort, next(studies), request.block, options.center, options.seed)
         try:
-            estimates.append(_estimate(plan, request.block, folds, options))
+            with threads_for(len(request.rows) * request.n_genes):
+                estimates.append(_estimate(plan, request.block, folds, options))
         except UnfittableError as error:
             skip(prepared.skipped, plan.group, error, options)
         del folds
