@@ -1,6 +1,6 @@
 """Whether p-values and intervals mean what they say.
 
-Run: python benchmarks/calibration.py [PART ...]   Parts: null, coverage, speed. By default, all.
+Run: python benchmarks/calibration.py [PART ...]   Parts: null, coverage, outliers, speed. By default, all.
 """
 
 import sys
@@ -100,6 +100,20 @@ def coverage():
     print_table("Coverage of 95% intervals (150 runs; 40 for the bootstrap)", header, rows)
 
 
+def flagged(seed):
+    """Outliers found among three with four times the noise, and false ones among 20 clean samples."""
+    X, Y, r, _ = model_data(10, 10, 300, 2, seed)
+    noise, spoiled = np.sqrt(15) * np.random.default_rng(seed + 1000).normal(size=(20, 300)), [0, 1, 10]
+    noise[~np.isin(np.arange(20), spoiled)] = 0
+    fits = fitted(X + noise[:10], Y + noise[10:], r, dims=2), fitted(X, Y, r, dims=2)
+    dirty, clean = (clrseq.test(fit, permutations=0, bootstraps=0, threads=1).samples for fit in fits)
+    return dirty.loc[dirty["sample"].astype(int).isin(spoiled), "outlier"].mean(), clean["outlier"].mean()
+
+
+def outliers():
+    print_table("Outliers (40 runs)", ["Planted, found", "Clean, flagged"], [map(with_error, repeat(flagged, 40).T)])
+
+
 def speed():
     rows = []
     for d in (3, 8):
@@ -112,6 +126,6 @@ def speed():
 
 if __name__ == "__main__":
     print_machine()
-    parts = {part.__name__: part for part in (null, coverage, speed)}
+    parts = {part.__name__: part for part in (null, coverage, outliers, speed)}
     for wanted in sys.argv[1:] or parts:
         parts[wanted]()

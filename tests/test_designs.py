@@ -104,8 +104,13 @@ def test_the_controls_response_is_ignored_and_other_cells_are_left_out(cells):
     cells.obs["donor"] = cells.obs["donor"].mask(cells.obs["donor"] == "D02")
     fit = fitted(cells, sample="donor", exclude_sample="D01")
     assert_same_genes(fit, expected)
-    assert left_out(fit) == {"in neither group": 36, "in excluded samples": 36, "with no donor": 36}
+    assert left_out(fit) == {"in neither group ('other')": 36, "in excluded samples": 36, "with no donor": 36}
     assert np.isnan(fit.obsm["X_clr"][:72]).all()
+
+
+def test_a_label_that_looks_mistyped_draws_a_warning(cells):
+    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "Case ")
+    assert "'Case ' are left out" in warnings_of(fitted(cells, sample="donor"))
 
 
 def test_a_response_that_varies_within_a_sample(cells):

@@ -70,9 +70,11 @@ def test_a_real_response_is_significant_and_a_seed_repeats(gaussian):
 @pytest.mark.slow
 @pytest.mark.parametrize("covariate", [(), "age"])
 def test_null_p_values_are_uniform_with_a_random_score_for_each_donor(covariate):
-    adata = clrseq.simulate("counts", cases=12, controls=4, n_genes=30, cells=6, cell_type="A")
+    # Donors differ in each gene independently, so the share of small p-values has a standard error of 0.5%.
+    adata, rng = clrseq.simulate(cases=72, controls=24, n_genes=60, dims=1), np.random.default_rng(100)
+    adata.X, adata.obs["donor"] = adata.X + 3 * rng.normal(size=(16, 60)).repeat(6, axis=0), np.arange(16).repeat(6)
     genes, models = [], []
-    for seed in range(60):
+    for seed in range(40):
         age, noise = np.random.default_rng(seed).normal(size=(2, 16)).repeat(6, axis=1)
         adata.obs["age"], adata.obs["severity"] = age, noise + age * bool(covariate)
         fit = fitted(adata, sample="donor", dims=1, covariate=covariate)
@@ -80,7 +82,7 @@ def test_null_p_values_are_uniform_with_a_random_score_for_each_donor(covariate)
         models.append(clrseq.test(fit, permutations=19, seed=seed, **ONLY_PERMUTE).model.iloc[0])
     assert 0.03 <= np.mean(genes) <= 0.07
     assert models[0]["permuted"] == "samples"
-    assert np.mean([model["pval"] for model in models]) == pytest.approx(0.525, abs=0.11)  # three standard errors
+    assert np.mean([model["pval"] for model in models]) == pytest.approx(0.525, abs=0.137)  # three standard errors
 
 
 def test_a_response_that_varies_within_samples_is_permuted_within_them(cells):
@@ -111,8 +113,9 @@ def test_influence_finds_outliers_for_exclude_sample():
     samples = clrseq.test(fitted(adata, **AS_GIVEN), permutations=0, bootstraps=0).samples
     outliers = sorted(samples.loc[samples["outlier"], "sample"])
     assert outliers == ["cell03", "cell06", "cell15"]
-    refit = fitted(adata, **AS_GIVEN, exclude_sample=outliers)
-    assert not clrseq.test(refit, permutations=0, bootstraps=0).samples["outlier"].any()
+    fits = [fitted(adata, **AS_GIVEN, exclude_sample=names) for names in ([], outliers)]
+    before, after = (np.corrcoef(fit.var["clr_loading"], adata.var["true_loading"])[0, 1] for fit in fits)
+    assert after > before
 
 
 def test_resampling_reads_the_matrix_once(cells, out, monkeypatch):

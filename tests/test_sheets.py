@@ -70,6 +70,15 @@ def test_joining_on_cell_names(study, tmp_path):
     assert_same_genes(with_sheet(cells, tmp_path, lines), expected)
 
 
+def test_labels_in_mixed_letter_case_are_one(study, tmp_path):
+    cells, expected, _ = study
+    table = expected.obs.groupby("donor", observed=True)[["condition", "severity"]].first()
+    del cells.obs["condition"]
+    fit = with_sheet(cells, tmp_path, table.to_csv().replace(",case,", ",CASE,", 1).encode())
+    assert_same_genes(fit, expected)
+    assert "CASE as case" in fit.uns["clr"]["warnings"][0]
+
+
 def test_unmatched_rows_are_reported(study, tmp_path):
     cells, _, lines = study
     lines[7] = lines[7].lstrip("0")

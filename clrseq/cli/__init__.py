@@ -1,5 +1,6 @@
 """The command line. It only parses and prints, and imports nothing heavy until a command runs."""
 
+import io
 import signal
 import sys
 from collections.abc import Callable
@@ -49,4 +50,7 @@ def _root(
 def main() -> None:
     # Leave by an exception, so that a scheduler's kill also removes the unfinished file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A table in a pipe is UTF-8 like one in a file, whatever the locale.
+        sys.stdout.reconfigure(encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace")
     app(prog_name="clrseq")

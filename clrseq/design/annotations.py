@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import listing, not_found
 from ..feedback import counted
 from ..io.dataset import Dataset, PathLike
+from ..io.sheets import folded
 from .labels import Labels
 from .metadata import Sheet, read_sheet, same_value
 from .responses import as_number
@@ -53,6 +54,8 @@ class Annotations:
         if self.sheet is None or position is None:
             return self.dataset.obs_column(name)
         joined = self.sheet.column(name, position)
+        if name != self.sample:
+            joined = self._one_spelling(joined, self.sheet.path)
         return self._overlay(joined, self.sheet.path) if name in self.obs_columns else joined
 
     def measured(self, name: str, flag: str) -> pd.Series:
@@ -66,6 +69,15 @@ class Annotations:
             return self.dataset.obs_column(name)
         column = self.column(name, "sheet")
         return column if column.str.fullmatch(r"0\d+", na=False).any() else _as_numbers(column)
+
+    def _one_spelling(self, column: pd.Series, path: Path) -> pd.Series:
+        """Typed by hand, `Male` and `male` are one value. The commonest spelling stands for it."""
+        usual: dict[str, str] = {}
+        changes = {text: usual.setdefault(folded(text), text) for text in column.value_counts().index}
+        if not (changed := [f"{old} as {new}" for old, new in changes.items() if old != new]):
+            return column
+        self.warnings.append(f"In {path.name}, {column.name!r} varies in letter case. Read: {listing(changed)}.")
+        return column.map(changes)
 
     def _overlay(self, joined: pd.Series, path: Path) -> pd.Series:
         """The sheet's value where it has one, and obs's elsewhere."""

@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import ClrseqError, UnfittableError, listing
 from ..feedback import counted
 from ..io.dataset import Dataset
+from ..io.sheets import folded
 from ..model.scatter import Array
 from ..options import FitOptions
 from .annotations import Annotations
@@ -54,21 +55,33 @@ class Layout:
         return {reason: int(counts[group]) for reason, counts in self.left_out.items() if counts[group]}
 
 
-def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array]:
+def _letters(label: str) -> str:
+    return folded(label).strip(".")
+
+
+def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array, list[str]]:
+    """The cases, the controls, and the labels of the rest."""
     labels = Labels.of(columns.column(options.groupby, "--groupby"), keep_missing_words=True)
     is_case = labels.isin(options.foreground, f"{options.groupby!r} label")
     is_control = labels.isin(options.background, f"{options.groupby!r} label")
     if (both := is_case & is_control).any():
         name = labels.names[labels.codes[both.argmax()]]
         raise ClrseqError(f"{name!r} is in both --foreground and --background. Keep it in one.")
-    return is_case, is_control
+    chosen = {_letters(labels.names[code]) for code in np.unique(labels.codes[is_case | is_control])}
+    others = [[*labels.names, ""][code] for code in np.unique(labels.codes[~is_case & ~is_control])]
+    if twins := [name for name in others if _letters(name) in chosen]:
+        columns.warnings.append(
+            f"Cells labelled {listing(twins)} are left out, though that looks like a chosen label. "
+            "To use them, add it to --foreground or --background."
+        )
+    return is_case, is_control, others
 
 
 def read_layout(dataset: Dataset, options: FitOptions) -> Layout:
     covariates = dict(map(split_kind, options.covariate))
     wanted = [options.groupby, *options.response, *covariates, options.split_by]
     columns = Annotations(dataset, options.metadata, options.sample, wanted)
-    is_case, is_control = _roles(columns, options)
+    is_case, is_control, others = _roles(columns, options)
 
     responses, levels = np.full((len(is_case), len(options.response)), np.nan), []
     for index, name in enumerate(options.response):
@@ -103,7 +116,7 @@ def read_layout(dataset: Dataset, options: FitOptions) -> Layout:
         columns.warnings,
     )
 
-    layout.leave_out(~is_case & ~is_control, "in neither group")
+    layout.leave_out(~is_case & ~is_control, f"in neither group ({listing(others, 4)})")
     layout.leave_out(groups.codes < 0, f"with no {options.split_by}")
     if options.exclude_sample:
         ids = samples or Labels.of(dataset.obs_names, keep_missing_words=True)

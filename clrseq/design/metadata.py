@@ -140,6 +140,8 @@ def read_sheet(
             f"{path} has none of the columns {listing(wanted)} beside an id column. "
             + (f"Its first row has {listing(first, 20)}." if first else "It is empty.")
         )
+    if not table.rows:
+        raise ClrseqError(f"{path} has a header and no rows. Check that the right sheet was saved.")
     for line, row in table.rows:
         if table.separator and any(row[len(table.header) :]):
             raise ClrseqError(

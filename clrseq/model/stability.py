@@ -8,18 +8,23 @@ from ..errors import UnfittableError
 from .crossval import RESAMPLING_TOLERANCE, Setting, Track, untracked
 from .dimensions import clip
 from .moments import StudyMoments
-from .problem import pose, remove_offsets
+from .problem import Offsets, Problem, pose, remove_offsets
 from .scatter import Array
 from .scores import associations
-from .solver import Model, solve
+from .solver import solve
 from .study import Study
+from .subspace import Subspace, covariances, leading_eigenvectors
 
 _OUTLIER_Z = 3.5
+_SPARE_COMPONENTS = 4
+# In a small study some sample always moves the loadings most; it matters when it moves them this far.
+_LARGE_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
 class Refit:
-    model: Model
+    problem: Problem
+    offsets: Offsets
     loading: Array  # genes × responses
     association: Array
 
@@ -51,7 +56,7 @@ class Refitter:
             found = solve(problem, dims, seed=self.seed, tolerance=RESAMPLING_TOLERANCE).parameters
         except UnfittableError:
             return None
-        return Refit(Model(found, offsets), found.loadings(), associations(found, moments))
+        return Refit(problem, offsets, found.loadings(), associations(found, moments))
 
     @property
     def kinds(self) -> Array:
@@ -77,10 +82,15 @@ def bootstrap(refit: Refitter, resamples: int, track: Track = untracked) -> tupl
     return np.array(loadings), np.array(association)
 
 
-def _distance(model: Model, unit: StudyMoments) -> float:
-    """The mean square of what a model that never saw this unit cannot reconstruct of it."""
-    offsets, found = model.offsets, model.parameters
-    axes, left, count = np.linalg.qr(np.hstack([found.S, found.W]))[0], 0.0, 0.0
+def _distance(others: Refit, unit: StudyMoments, dims: int, seed: int) -> float:
+    """The mean square of what the other units' leading components cannot reconstruct of this one.
+
+    The spare components take up other outliers, which would otherwise hide this one.
+    """
+    space, offsets = Subspace(others.problem, dims, seed), others.offsets
+    width = min(dims + _SPARE_COMPONENTS, unit.n_genes // 2, space.basis.shape[1])
+    axes = space.basis @ leading_eigenvectors(np.add(*covariances(space.projected())), width)[1]
+    left = count = 0.0
     for pattern, part in unit.parts.items():
         group = remove_offsets(
             part, pattern, offsets.foreground if any(pattern) else offsets.background, offsets.response
@@ -111,7 +121,7 @@ def influence(refit: Refitter, loading: Array, top: int, track: Track = untracke
             moved = np.linalg.norm(result.loading - loading, axis=0)
             shift[unit] = (moved / np.linalg.norm(loading, axis=0)).max()
             overlap[unit] = (in_top(result.loading, top) & in_top(loading, top)).sum(axis=0).min() / top
-            distance[unit] = _distance(result.model, refit.study.moments(~others))
+            distance[unit] = _distance(result, refit.study.moments(~others), sum(refit.setting.dims), refit.seed)
     # The floors keep a very uniform study from turning slight differences into outliers.
     shift_z = _robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)
     distance_z = _robust_z(np.log(distance + 1e-300), refit.kinds, 0.15)
@@ -121,5 +131,5 @@ def influence(refit: Refitter, loading: Array, top: int, track: Track = untracke
         "distance": distance,
         "shift_z": shift_z,
         "distance_z": distance_z,
-        "outlier": (distance_z > _OUTLIER_Z) | ((shift_z > _OUTLIER_Z) & (shift > 0.2)),
+        "outlier": (distance_z > _OUTLIER_Z) | ((shift_z > _OUTLIER_Z) & (shift > _LARGE_SHIFT)),
     }
