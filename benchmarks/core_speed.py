@@ -66,7 +66,7 @@ def adam(X, Y, r, d, max_steps):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--max-steps", type=int, default=2000)
+    parser.add_argument("--max-steps", type=int, default=600)
     max_steps = parser.parse_args().max_steps
     print_machine()
     rows = []

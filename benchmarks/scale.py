@@ -2,8 +2,8 @@
 
 Run: python benchmarks/scale.py [--cells 200000] [--large 2000000] [--scratch DIR]
 
-The files hold rows resampled from the autism data. The large ones need about 60 GB of scratch disk.
-clrseq's times are of the whole command; scanpy's leave out its imports.
+The files hold rows resampled from the autism data. The large ones need about 45 GB of scratch disk.
+clrseq's times are of the whole command; scanpy's leave out its imports unless they say otherwise.
 """
 
 import argparse
@@ -89,8 +89,8 @@ def resampled(scratch, n_cells, layout="csr"):
     return path
 
 
-def measure(arguments, repeats, output=None):
-    """Median seconds and peak GB. A program that prints its own time is taken at its word."""
+def measure(arguments, repeats, output=None, with_imports=False):
+    """Median seconds and peak GB. A script's own time, which it prints, leaves out its imports."""
     times, peak = [], 0
     for _ in range(repeats):
         os.sync()
@@ -103,7 +103,7 @@ def measure(arguments, repeats, output=None):
         elapsed = time.perf_counter() - began
         if status:
             raise SystemExit(printed)
-        times.append(float(printed.split()[-1]) if arguments[0] == "-c" else elapsed)
+        times.append(float(printed.split()[-1]) if arguments[0] == "-c" and not with_imports else elapsed)
         peak = max(peak, usage.ru_maxrss * 1024 / 1e9)
         if output:
             output.unlink(missing_ok=True)
@@ -138,7 +138,11 @@ def main():
     table(f"{cells:,} cells", scanpy[0], runs)
 
     scanpy = measure(["-c", SCANPY_AGGREGATE, base], repeats)
-    table("Pseudobulk", scanpy[0], {"scanpy: read, aggregate": scanpy, "fit, three cell types": fit(base, PSEUDOBULK)})
+    whole = measure(["-c", SCANPY_AGGREGATE, base], repeats, with_imports=True)
+    sums = ["-m", "clrseq", "pseudobulk", base, "-o", out, "-q", "--sample", "donor", "--split-by", "cell_type"]
+    runs = {"scanpy: import, read, aggregate": whole, "scanpy, without its import": scanpy}
+    runs |= {"fit, three cell types": fit(base, PSEUDOBULK), "pseudobulk": measure(sums, repeats, out)}
+    table("Pseudobulk", whole[0], runs)
 
     helps = [[" ".join(words), measure(["-m", "clrseq", *words], 9)[0]] for words in (["--help"], ["fit", "--help"])]
     print_table("Help", ["Command", "Seconds"], helps)

@@ -25,6 +25,8 @@ def not_found(what: str, wanted: str, choices: Iterable[object], hint: str = "")
     by_folded = {name.casefold(): name for name in names}
     close = get_close_matches(wanted.casefold(), by_folded, n=1)
     guess = f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+    if "," in wanted and set(wanted.split(",")) <= set(names):
+        guess = " To give several, repeat the option."
     options = f" Choices: {listing(names, 30)}." if names else " There are none to choose from."
     return ClrseqError(f"There is no {what} {wanted!r}.{guess}{options} {hint}".rstrip())
 

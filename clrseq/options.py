@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from .errors import ClrseqError, not_found
@@ -49,6 +50,18 @@ def _number_or_word(flag: str, value: Any, least: int, words: tuple[str, ...]) -
     return int(value)
 
 
+_REPEATING = ("foreground", "background", "response", "response_order", "covariate", "exclude_sample", "exclude_genes")
+_WANTED: dict[str, tuple[Any, str]] = {
+    "groupby": (str, "a column's name"),
+    **dict.fromkeys(["sample", "split_by", "gene_mask", "gene_symbols"], (str | None, "a column's name")),
+    **dict.fromkeys(["response", "covariate"], (str | list | tuple | None, "a column's name, or a list of them")),
+    "metadata": (str | os.PathLike | None, "the path of a sheet (join a DataFrame to obs yourself)"),
+    **dict.fromkeys(["n_top_genes", "min_cells", "seed"], (Integral, "a whole number")),
+    "shared_dims": (Integral | None, "a whole number"),
+    "alpha": (Real, "a number"),
+}
+
+
 @dataclass(kw_only=True)
 class FitOptions:
     """See `clrseq.fit`."""
@@ -77,7 +90,7 @@ class FitOptions:
     genes: str | tuple[str, ...] | None
     gene_mask: str | None
     include_genes: str | tuple[str, ...] | None
-    exclude_genes: str | None
+    exclude_genes: tuple[str, ...]
     dims: int | Literal["auto"] | None
     shared_dims: int | None
     alpha: float
@@ -90,8 +103,16 @@ class FitOptions:
     def among(cls, arguments: dict[str, Any]) -> FitOptions:
         return cls(**{option.name: arguments[option.name] for option in fields(cls)})
 
+    def _check_types(self) -> None:
+        """Python users may hand over the values themselves, where a name or a path is wanted."""
+        for name, (kinds, wanted) in _WANTED.items():
+            value = getattr(self, name)
+            if not isinstance(value, kinds):
+                raise ClrseqError(f"{name} takes {wanted}, not a {type(value).__name__}.")
+
     def __post_init__(self) -> None:
-        for name in ("foreground", "background", "response", "response_order", "covariate", "exclude_sample"):
+        self._check_types()
+        for name in _REPEATING:
             setattr(self, name, as_tuple(getattr(self, name)))
         for name in ("metadata", "genes", "include_genes"):
             if (value := getattr(self, name)) is not None:
@@ -123,9 +144,9 @@ class FitOptions:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*", self.key_added):
             raise ClrseqError(f"--key-added takes letters, digits, '_', '.' and '-' only, not {self.key_added!r}.")
         try:
-            re.compile(self.exclude_genes or "")
+            for pattern in self.exclude_genes:
+                re.compile(pattern)
         except re.error as error:
             raise ClrseqError(
-                f"--exclude-genes {self.exclude_genes!r} is not a regular expression ({error}). "
-                "For example: '^(MT-|RP[SL])'."
+                f"--exclude-genes {pattern!r} is not a regular expression ({error}). For example: '^(MT-|RP[SL])'."
             ) from None

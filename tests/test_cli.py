@@ -2,6 +2,7 @@ import contextlib
 import inspect
 import os
 import pty
+import re
 import subprocess
 import sys
 
@@ -70,7 +71,7 @@ def test_fit_reports_on_stderr_and_says_when_it_does_not_predict(cells_file, out
         "12 samples from",
         "converged",
         "Top by loading",
-        "not the default 5",
+        "is cut to 2 shared",
         "A: The model predicts",
     ):
         assert expected in result.stderr
@@ -122,6 +123,10 @@ def test_a_terminal_gets_a_short_table_in_which_names_stay_text(cells, out):
     cells.var = cells.var.rename(index=dict(zip(best, ["[/bold]:smile:", "\x1b]0;title\x07"], strict=True)))
     screen = on_terminal("rank-genes", write(fitted(cells), out))
     assert "[/bold]:smile:" in screen and "\x1b]0;" not in screen and "20 of 80 rows" in screen
+
+
+def test_a_wide_summary_is_listed_on_a_terminal(fit_file):
+    assert re.search(r"\n  heldout_r2 +0\.\d+\r", on_terminal("summary", fit_file))
 
 
 def test_long_work_shows_progress(fit_file):

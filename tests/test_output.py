@@ -53,7 +53,7 @@ def test_refitting_replaces_all_of_a_keys_results_and_no_others(cells_file, out)
     options = "--sample donor --pseudobulk"
     run("fit", cells_file, FLAGS, options, "-o", out)
     run("fit", cells_file, FLAGS, "--split-by cell_type --inplace")
-    run("test", cells_file, "--permutations 5 --bootstraps 0 --no-influence --inplace")
+    run("test", cells_file, "--permutations 19 --bootstraps 0 --no-influence --inplace")
     run("fit", cells_file, FLAGS, options, "--inplace")
     assert contents(cells_file).keys() == contents(out).keys()
     assert list(read(cells_file).var) == list(read(out).var)

@@ -1,6 +1,6 @@
+import anndata
 import numpy as np
 import pytest
-import scanpy as sc
 from helpers import AS_GIVEN, fitted, printed_table, refused, write
 from scipy import stats
 
@@ -29,6 +29,15 @@ def test_missing_genes_are_marginalised_out(gaussian, caplog):
         clrseq.predict(fit, gaussian[:, :10])
 
 
+def test_new_data_far_from_the_fit_draws_a_warning(gaussian, caplog):
+    fit = fitted(gaussian, **AS_GIVEN)
+    clrseq.predict(fit, gaussian)
+    assert "as far from" not in caplog.text
+    gaussian.X = gaussian.X + 5
+    clrseq.predict(fit, gaussian)
+    assert "as far from" in caplog.text
+
+
 def test_depth_allows_for_genes_that_the_new_file_lacks(cells):
     fit = fitted(cells, genes=list(cells.var_names[:40]))
     whole, part = (clrseq.predict(fit, new)["predicted"] for new in (cells, cells[:, :60]))
@@ -41,6 +50,8 @@ def test_pseudobulk_fits_predict_samples_within_each_group(cells):
     stored = fit.uns["clr_L2-3"]["samples"]
     assert list(table["name"]) == list(stored["obs"]["sample"][:12])
     np.testing.assert_allclose(table["predicted"], stored["predicted"][:12])
+    summed = clrseq.pseudobulk(cells, sample="donor", split_by="cell_type")
+    assert clrseq.predict(fit, summed).equals(clrseq.predict(fit, cells))
     del cells.obs["cell_type"]
     with refused("split by 'cell_type'.*--group"):
         clrseq.predict(fit, cells)
@@ -59,7 +70,7 @@ def test_another_scale_and_unseen_levels_are_refused(cells):
     with refused("no posterior"):
         clrseq.predict(fit, cells, posterior=True)
     with refused("scale 'counts'.*'log'"):
-        clrseq.predict(fit, sc.pp.log1p(cells, copy=True))
+        clrseq.predict(fit, anndata.AnnData(cells.X.log1p(), cells.obs, cells.var))
     cells.obs["sex"] = "unknown"
     with refused("'sex' has 'unknown'"):
         clrseq.predict(fit, cells)

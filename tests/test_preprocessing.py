@@ -88,6 +88,7 @@ def test_genes_can_be_listed_masked_forced_and_excluded(cells, tmp_path):
     assert chosen(fit) == {"gene01", *names[9:20], "gene80"}
     assert "ABSENT" in fit.uns["clr"]["warnings"][0]
     assert len(chosen(fitted(cells, n_top_genes=10, exclude_genes="^gene[0-4]"))) == 10
+    assert chosen(fitted(cells, exclude_genes=["^gene[0-6]", "80"])) == set(names[69:79])
     with refused("None of the genes.*--gene-symbols"):
         fitted(cells, genes=["TP53"])
 

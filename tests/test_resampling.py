@@ -122,9 +122,18 @@ def test_resampling_reads_the_matrix_once(cells, out, monkeypatch):
     write(fitted(cells, sample="donor"), out)
     reads, original = [], StoredMatrix.read
     monkeypatch.setattr(StoredMatrix, "read", lambda *arguments: reads.append(1) or original(*arguments))
-    run("test", out, "--permutations 9 --bootstraps 5 --inplace")
+    run("test", out, "--permutations 19 --bootstraps 5 --inplace")
     run("cv", out, "--dims 1 --dims 2 --folds 3 --inplace")
     assert len(reads) == 2 and {"test", "cv"} < set(read(out).uns["clr"])
+
+
+def test_a_part_that_is_skipped_keeps_its_earlier_result(gaussian):
+    fit = fitted(gaussian)
+    clrseq.test(fit, permutations=19, **ONLY_PERMUTE)
+    results = clrseq.test(fit, permutations=0, bootstraps=2, influence=False)
+    assert results.model["pval"][0] == 0.05 and len(results.genes) == 30
+    with refused("cannot reach p = 0.05"):
+        clrseq.test(fit, permutations=10)
 
 
 def test_data_that_changed_after_the_fit_is_noticed(cells):

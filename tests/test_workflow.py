@@ -44,7 +44,7 @@ def test_as_a_module_with_awkward_text(cells, tmp_path):
     config = {
         "outdir": "my results",
         "datasets": {"study": dataset | {"contrasts": {"main": CONTRAST | {"foreground": [label]}}}},
-        "test": {"permutations": 9, "bootstraps": 0, "no_influence": True},
+        "test": {"permutations": 19, "bootstraps": 0, "no_influence": True},
     }
     module = f"settings = {config!r}\nmodule clr:\n    snakefile: {str(SNAKEFILE)!r}\n    config: settings\n"
     (tmp_path / "Snakefile").write_text(module + "use rule * from clr as clr_*\n")

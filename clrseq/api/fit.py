@@ -69,7 +69,7 @@ def fit(
     genes: PathLike | Sequence[str] | None = None,
     gene_mask: str | None = None,
     include_genes: PathLike | Sequence[str] | None = None,
-    exclude_genes: str | None = None,
+    exclude_genes: str | Sequence[str] = (),
     dims: int | Literal["auto"] | None = None,
     shared_dims: int | None = None,
     alpha: float = 1.0,
@@ -123,7 +123,9 @@ def fit(
     """
     options = FitOptions.among(locals())
     dataset = open_dataset(data)
-    if dataset.path is not None and (copy or (output is None and not inplace)):
+    if copy and (dataset.path is not None or getattr(data, "isbacked", False)):
+        raise ClrseqError("copy=True needs an AnnData in memory. Read the file first, or give its path and output=.")
+    if dataset.path is not None and output is None and not inplace:
         raise ClrseqError("Say where the results go: -o OUT.h5ad, or --inplace to add them to the input.")
     copied = dataset.adata.copy() if copy and isinstance(dataset, MemoryDataset) else None
     dataset = dataset if copied is None else MemoryDataset(copied)
@@ -142,5 +144,7 @@ def fit(
             fits, update = assemble(runner, dataset, prepared, estimates, keys, options)
             update.remove = outdated
             store(update)
+    if outdated:
+        log.info("This replaces the earlier fit under the key %r, and whatever was stored in it.", key_added)
     _announce(fits, estimates, layout, prepared.skipped)
     return copied

@@ -23,11 +23,14 @@ from ..passes.aggregate import aggregate
 from ..passes.normalise import Normaliser
 from ..passes.runner import Runner, Subset, running
 from ..passes.survey import is_filled, take_survey
-from ..passes.values import naming_bad_values, needs_normalising
+from ..passes.values import naming_bad_values, needs_normalising, row_sums, stored_values, with_values
 from ..pipeline.project import collect_by_group
 from ..pipeline.reload import align
 from ..results.record import Fit, combined, load_fits
 from ..results.verdict import grade, mixing_caveat, verdict
+
+# A median squared distance of this many times the fitted one draws a warning.
+_REMOTE = 2
 
 
 class _Predictor:
@@ -39,12 +42,14 @@ class _Predictor:
         _report_overlap(fit, genes, present, min_overlap)
         model, self.level = fit.model.for_genes(present), level
         self.offsets, self.scale = model.offsets, fit.record["preprocessing"]["scale"]
-        draws, n_cases = [model.parameters], np.inf
+        found = model.parameters
+        self.variation = np.vdot(found.S, found.S) + np.vdot(found.W, found.W) + found.sigma2 * len(found.S)
+        draws, n_cases = [found], np.inf
         if posterior:
             if "posterior" not in fit.record:
                 raise ClrseqError(f"{fit.prefix}The fit has no posterior. Run `clrseq posterior --inplace` first.")
             stored = fit.record["posterior"]["parameters"]
-            values = zip(*(stored[name].astype(float) for name in vars(model.parameters)), strict=True)
+            values = zip(*(stored[name].astype(float) for name in vars(found)), strict=True)
             draws, n_cases = (
                 [Parameters(*each).for_genes(present) for each in values],
                 fit.record["design"]["cases"],
@@ -53,12 +58,21 @@ class _Predictor:
 
     def __call__(self, values: Rows, covariates: Array) -> tuple[Array, ...]:
         design, flat = with_intercept(covariates), self.weights.reshape(len(self.weights), -1)
-        means = self.normaliser(values) @ flat - design @ (self.offsets.foreground @ flat)
+        rows = self.normaliser(values)
+        means = rows @ flat - design @ (self.offsets.foreground @ flat)
         means = means.reshape(len(design), *self.deviations.shape) + (design @ self.offsets.response)[:, :, None]
         means[~is_filled(self.normaliser.depth(values), self.scale)] = np.nan
         spread = np.sqrt(means.var(axis=-1) + (self.deviations**2).mean(axis=-1))
         bounds = (mixture_quantile(means, self.deviations, (1 + side * self.level) / 2) for side in (-1, 1))
-        return means.mean(axis=-1), spread, *bounds
+        return means.mean(axis=-1), spread, *bounds, self._remoteness(rows, design)
+
+    def _remoteness(self, rows: Rows, design: Array) -> Array:
+        """Each row's squared distance from the fitted cases' centre, relative to what the model expects."""
+        centre = self.offsets.foreground
+        squares = row_sums(with_values(rows, stored_values(rows) ** 2))
+        return (
+            squares + ((design @ (centre @ centre.T) - 2 * (rows @ centre.T)) * design).sum(axis=1)
+        ) / self.variation
 
 
 def _report_overlap(fit: Fit, genes: GeneNames, present: Array, min_overlap: float) -> None:
@@ -147,8 +161,11 @@ def _new_rows(
 
     unit = unit_codes(used, fit, samples.codes, groups.codes + 1)
     bulk, first = aggregate(runner, expression, unit, fit, scale, params["aggregate"]), first_rows(unit)
-    table = table.iloc[first].assign(name=samples.take(first).texts(), n_cells=bulk.n_cells)
-    if few := int((bulk.n_cells < params["min_cells"]).sum()):
+    n_cells = bulk.n_cells
+    if "n_cells" in columns and n_cells.max() == 1:  # the rows are pseudobulks already
+        n_cells = pd.to_numeric(columns.column("n_cells", "count"), errors="coerce").to_numpy()[first]
+    table = table.iloc[first].assign(name=samples.take(first).texts(), n_cells=n_cells)
+    if few := int((n_cells < params["min_cells"]).sum()):
         log.warning(
             "%d of the pseudobulks have under %d cells, so are noisier than the fit's.",
             few,
@@ -232,6 +249,13 @@ def predict(
     for fit, mine, arrays in zip(fits, members, results, strict=True):
         if posterior and (caveat := mixing_caveat(fit)):
             log.warning("%s%s", fit.prefix, caveat)
+        if len(mine) and (remoteness := np.median(arrays.pop())) > _REMOTE:
+            log.warning(
+                "%sThe new rows lie %.1f times as far from the fitted cases' mean as those cases do. If they were "
+                "logged, centred or sequenced differently, or are not cases, the predictions will be off.",
+                fit.prefix,
+                np.sqrt(remoteness),
+            )
         for index, name in enumerate(fit.responses if len(mine) else []):
             if grade(fit, index) != "predicts":
                 log.warning("%s%s", fit.prefix, verdict(fit, index))

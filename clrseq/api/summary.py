@@ -10,7 +10,7 @@ from ..results.verdict import grade, permutation_p, top_genes
 _COUNTS = ["cases", "controls", "case_samples", "control_samples"]
 _WHOLE = [*_COUNTS, "genes", "dims", "shared_dims", "significant_genes"]
 _COLUMNS = ["group", "key", "response", "status", "verdict", "heldout_r2", "permutation_pval", *_WHOLE]
-_COLUMNS += ["converged", "log_likelihood", "top_genes", "reason"]
+_COLUMNS += ["converged", "log_likelihood", "top_by_association", "reason"]
 
 
 def _row(fit: Fit, response: int) -> dict[str, object]:
@@ -30,7 +30,7 @@ def _row(fit: Fit, response: int) -> dict[str, object]:
         "significant_genes": np.sum(scores["padj"] < 0.05),
         "converged": bool(fit.record["converged"]),
         "log_likelihood": fit.record["log_likelihood"],
-        "top_genes": " ".join(top_genes(scores, "association", 5)),
+        "top_by_association": " ".join(top_genes(scores, "association", 5)),
         "reason": "",
     }
 
@@ -38,7 +38,7 @@ def _row(fit: Fit, response: int) -> dict[str, object]:
 def summary(data: Data, *, group: str | None = None, key: str = "clr") -> pd.DataFrame:
     """A fit's metrics: a row for each group and response, and one for each skipped group with its reason.
 
-    `verdict` is `predicts`, `weak`, `none` or `unknown`. `top_genes` goes by association.
+    `verdict` is `predicts`, `weak`, `none` or `unknown`.
     """
     dataset = open_dataset(data)
     skipped = {name: why for name, why in skipped_groups(dataset, key).items() if group in (None, name)}

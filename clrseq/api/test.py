@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.cohort import Cohort
+from ..errors import ClrseqError
 from ..feedback import counted, log, track
 from ..io.dataset import Data, PathLike
 from ..model import stability
@@ -22,6 +23,7 @@ from ..results.verdict import outlier_caveat
 
 # Without --sample, more rows than this are cells, and no one cell matters.
 _MOST_ROWS_FOR_INFLUENCE = 500
+_FEWEST_PERMUTATIONS = 19
 
 
 class Results(NamedTuple):
@@ -136,7 +138,7 @@ def test(
     data
         A fitted AnnData, which gains `uns[key]["test"]`; or its path, where `output` or `inplace` stores it.
     permutations, bootstraps
-        How many of each. 0 skips that part.
+        How many of each. 0 skips that part, and keeps any result that is stored for it.
     top
         The length of the list of top genes whose stability is measured.
     level
@@ -147,7 +149,10 @@ def test(
     Three tables: `model` (the permutation p-value), `genes` (intervals, and each gene's frequency in the
     top list) and `samples` (influence, and the `outlier` flag).
     """
-    require_range("--permutations", permutations, 0)
+    if permutations and permutations < _FEWEST_PERMUTATIONS:
+        raise ClrseqError(
+            f"Under {_FEWEST_PERMUTATIONS} --permutations cannot reach p = 0.05. Give more, or 0 for none."
+        )
     require_range("--bootstraps", bootstraps, 0)
     require_range("--top", top, 1)
     require_range("--level", level, 0.5, 0.999)
@@ -161,7 +166,7 @@ def test(
         refit = stability.Refitter(study, *sizes, fit.setting, bool(fit.params["center"]), seed)
         if bootstraps or influence:
             refit = replace(refit, study=_fastest_form(study, len(fit.genes)))
-        return {
+        result = {
             "model": model,
             "genes": _bootstrap(fit, refit, bootstraps, top, level),
             "samples": _influence(fit, cohort, refit, top, influence),
@@ -169,6 +174,10 @@ def test(
             "top": top,
             "level": level,
         }
+        # The slow parts can be run one at a time: a part that is skipped keeps its earlier result.
+        skipped = ["model"] * (not permutations) + ["samples"] * (not influence)
+        skipped += ["genes", "bootstraps", "top", "level"] * (not bootstraps)
+        return result | {part: fit.record["test"][part] for part in skipped if "test" in fit.record}
 
     fits = analyse("test", run, _announce, data, key, group, seed, threads, output, inplace)
     return Results(*(combined([fit.labelled(fit.record["test"][part]) for fit in fits]) for part in Results._fields))

@@ -86,7 +86,7 @@ def fit(
         Path | None, option("Fit these genes as well, whatever the filters say.", "FILE", GENES)
     ] = None,
     exclude_genes: Annotated[
-        str | None, option("Drop the genes that match, as in '^(MT-|RP[SL])'.", "REGEX", GENES)
+        list[str] | None, option("Drop the genes that match, as in '^(MT-|RP[SL])'. Repeats.", "REGEX", GENES)
     ] = None,
     dims: Annotated[
         str | None,
@@ -131,7 +131,7 @@ def rank_genes(
     top: Annotated[int | None, option("Genes for each group. Default: all, or 20 on a terminal.", "N")] = None,
     direction: shared.Direction = "both",
     component: Annotated[
-        int | None, option("Give column K of W as the loading; 1 is the response's axis.", "K")
+        int | None, option("Give column K of W as the loading; 1 is the first response's axis.", "K")
     ] = None,
     response: shared.Response = None,
     group: shared.Group = None,

@@ -80,7 +80,10 @@ def passed_on(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
 def check_tables(*paths: Path | None, also: tuple[str, ...] = (), inputs: Sequence[Path | None] = ()) -> None:
     from ..io.tables import check_table_path
 
-    for path in filter(None, paths):
+    given = [path for path in paths if path]
+    if len({path.resolve() for path in given}) < len(given):
+        raise ClrseqError("Two tables would go to the same file. Give each its own name.")
+    for path in given:
         if path.exists() and any(source and source.exists() and path.samefile(source) for source in inputs):
             raise ClrseqError(f"{path} is one of the inputs, which this would replace. Choose another name.")
         check_table_path(path, also)

@@ -26,7 +26,7 @@ def output(text: str, metavar: str = "FILE") -> Any:
 
 
 def flag(name: str, text: str, panel: str | None = None) -> Any:
-    return option(text, None, panel, name)
+    return option(text, "", panel, name)
 
 
 Input = Annotated[Path, typer.Argument(metavar="IN.h5ad", help="An .h5ad file, or a zarr folder or zip.")]
@@ -66,4 +66,4 @@ Seed = Annotated[int, option("Seeds folds, resamples and draws.", "N", RUN)]
 Threads = Annotated[int | None, option("Bounds every thread pool. Default: the cores, up to 8.", "N", RUN)]
 Scheduler = Annotated[str | None, option("Read the matrix on this Dask cluster.", "ADDRESS", RUN)]
 Workers = Annotated[int | None, option("Read the matrix on a local Dask cluster of N processes.", "N", RUN)]
-Quiet = Annotated[bool, option("Print only warnings and errors.", None, RUN, "--quiet", "-q")]
+Quiet = Annotated[bool, option("Print only warnings and errors.", "", RUN, "--quiet", "-q")]

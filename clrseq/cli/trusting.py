@@ -45,8 +45,8 @@ def test(
     inplace: shared.InPlace = False,
     genes_output: Annotated[Path | None, option("Write the genes' bootstrap table.", "FILE")] = None,
     samples_output: Annotated[Path | None, option("Write the samples' influence table.", "FILE")] = None,
-    permutations: Annotated[int, option("Permutations of the response; 0 for none.", "N")] = 1000,
-    bootstraps: Annotated[int, option("Bootstrap resamples; 0 for none.", "N")] = 200,
+    permutations: Annotated[int, option("Permutations of the response; 0 skips them.", "N")] = 1000,
+    bootstraps: Annotated[int, option("Bootstrap resamples; 0 skips them.", "N")] = 200,
     no_influence: Annotated[bool, flag("--no-influence", "Do not leave each sample out.")] = False,
     top: Annotated[int, option("The length of the top list whose stability is measured.", "K")] = 20,
     level: shared.Level = 0.95,
@@ -59,7 +59,7 @@ def test(
     """Test the model by permutation, bootstrap the genes, and find outlying samples."""
     arguments = passed_on(locals(), "output", "inplace", "genes_output", "samples_output", "no_influence")
     outputs = Outputs(output, inplace)
-    check_tables(genes_output, samples_output)
+    check_tables(genes_output, samples_output, *outputs.tables)
     results = clrseq.test(**arguments, **outputs.storage, influence=not no_influence)
     for table, path in ((results.genes, genes_output), (results.samples, samples_output)):
         if path:

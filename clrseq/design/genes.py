@@ -128,7 +128,7 @@ class GeneRules:
         if options.include_genes is not None:
             forced = _mask_of_list(options.include_genes, genes, "--include-genes", warnings)
         if options.exclude_genes:
-            excluded = np.array([bool(re.search(options.exclude_genes, name)) for name in genes.given])
+            excluded = np.array([any(re.search(each, name) for each in options.exclude_genes) for name in genes.given])
             if not excluded.any():
                 warnings.append(f"--exclude-genes matches no gene. Names here look like {listing(genes.names[:3])}.")
         n_top = options.n_top_genes if listed is None else 0

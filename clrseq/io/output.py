@@ -137,6 +137,10 @@ def destination(dataset: Dataset, output: PathLike | None, inplace: bool) -> Ite
         if output is not None or inplace:
             raise ClrseqError("output and inplace are for files. An AnnData is updated in memory.")
         assert isinstance(dataset, MemoryDataset)
+        if dataset.adata.is_view and dataset.adata.isbacked:
+            raise ClrseqError("A slice of a backed AnnData cannot hold results. Call .to_memory() on it first.")
+        if dataset.adata.is_view:
+            log.warning("This AnnData is a view, so the results go to it and not to its parent. Keep it in a variable.")
         yield lambda update: update.apply_in_memory(dataset.adata)
         return
     if output is None and not inplace:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
+from rich.cells import cell_len, set_cell_size
 
 from ..errors import ClrseqError
 from ..feedback import printable
@@ -13,6 +15,7 @@ from .atomic import check_writable, replacing
 
 _SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
 _NUMBER_FORMAT = "%.8g"
+_SHORTEST_TEXT = 12
 
 
 def check_table_path(path: Path, also: tuple[str, ...] = ()) -> None:
@@ -44,26 +47,46 @@ def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:
 
 
 def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
     if isinstance(value, float):
-        return "" if value != value else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    text = printable(value).replace("\n", " ")
-    return text if len(text) <= 48 else text[:47] + "…"
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return printable(value).replace("\n", " ")
+
+
+def _aligned(table: pd.DataFrame, width: int) -> list[str]:
+    """Numbers are never cut. While the table is too wide, the widest text is, down to a readable length."""
+    cells = {name: [str(name), *map(_cell, table[name])] for name in table}
+    sizes = {name: max(map(cell_len, column)) for name, column in cells.items()}
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    while (
+        sum(sizes.values()) + len(sizes) - 1 > width and max((sizes[name] for name in text), default=0) > _SHORTEST_TEXT
+    ):
+        sizes[max(text, key=sizes.__getitem__)] -= 1
+    gap = "  " if sum(sizes.values()) + 2 * (len(sizes) - 1) <= width else " "
+
+    def fitted(name: str, cell: str) -> str:
+        if name not in text:
+            return cell.rjust(sizes[name])
+        return (
+            set_cell_size(cell, sizes[name])
+            if cell_len(cell) <= sizes[name]
+            else set_cell_size(cell, sizes[name] - 1) + "…"
+        )
+
+    return [gap.join(fitted(name, cells[name][row]) for name in table).rstrip() for row in range(len(table) + 1)]
 
 
 def show_table(table: pd.DataFrame) -> None:
-    """Aligned on a terminal, and TSV in a pipe."""
+    """TSV in a pipe. On a terminal, a table under each group's heading, or a list if each has one row."""
     if not sys.stdout.isatty():
         table.to_csv(sys.stdout, sep="\t", index=False, float_format=_NUMBER_FORMAT)
         return
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    view = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in table:
-        numeric = pd.api.types.is_numeric_dtype(table[name])
-        view.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in table.itertuples(index=False):
-        view.add_row(*(Text(_cell(value)) for value in row))
-    Console().print(view)
+    width, keys = shutil.get_terminal_size().columns, [name for name in ("group", "response") if name in table]
+    for labels, part in table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]:
+        part = part.drop(columns=keys)
+        lines = _aligned(part, width)
+        if len(part) == 1 and len(lines[0]) > width:
+            lines = [f"  {name:<20}{_cell(value)}" for name, value in part.iloc[0].items() if _cell(value)]
+        heading = ", ".join(filter(None, map(_cell, labels)))
+        print(*([f"\n{heading}"] if heading else []), *lines, sep="\n")

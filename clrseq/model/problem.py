@@ -166,7 +166,7 @@ def pose(study: StudyMoments, *, alpha: float, center: bool) -> tuple[Problem, O
     background = None
     if alpha > 0:
         if controls is None:
-            raise UnfittableError("There is no background. Give one, or set alpha to 0.")
+            raise UnfittableError("There is no background, so alpha must be 0. To weigh controls, fit with some.")
         background = remove_offsets(controls, (False,) * k, offsets.background, offsets.response)
     foreground = tuple(
         remove_offsets(part, pattern, offsets.foreground, offsets.response)

@@ -21,7 +21,7 @@ from . import methods
 
 _CAPTIONS = {
     "heldout": "Each point was predicted by a model that never saw it. A useful model follows the diagonal.",
-    "ranking": "Every fitted gene, from the one that rises most with the response to the one that falls most.",
+    "ranking": "Every fitted gene, in order. A positive score means that the gene rises along the response's axis.",
     "scores": "A gene far from the diagonal changes most when variation shared with the controls is removed.",
     "genes": "The top genes before (above) and after (below) shared variation is removed.",
     "latent": "The first case-specific dimension is the response's axis. Each group is centred on its own mean.",

@@ -51,8 +51,8 @@ def _estimate(plan: Plan, fold: Array, folds: Folds, options: FitOptions) -> Est
         shrunk = dims.specific if options.shared_dims is not None else min(dims)
         if options.dims is None and shrunk < dimensions.DEFAULT_DIMS:
             notes.append(
-                f"A study of this size gets {dims.shared} shared and {dims.specific} case-specific dimensions, "
-                f"not the default {dimensions.DEFAULT_DIMS}. Give --dims to choose."
+                f"The default of {dimensions.DEFAULT_DIMS} dimensions of each kind is cut to {dims.shared} shared and "
+                f"{dims.specific} case-specific for a study of this size. Give --dims to choose."
             )
     solution = solve(problem, dims, seed=options.seed)
     found = solution.parameters

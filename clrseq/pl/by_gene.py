@@ -43,7 +43,7 @@ def ranking(
     x, y = np.arange(1, len(table) + 1), table[by].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
-    ax.set(xlabel="Genes, in order", ylabel=f"{by.capitalize()} (positive: rises with the response)")
+    ax.set(xlabel="Genes, in order", ylabel=by.capitalize())
     ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"))
     ax.set(xlim=(-0.42 * len(x), 1.42 * len(x)))
     ax.set_xticks([tick for tick in MaxNLocator(4, integer=True).tick_values(0, len(x)) if tick <= len(x)])

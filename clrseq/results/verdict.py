@@ -15,6 +15,7 @@ Grade = Literal["predicts", "weak", "none", "unknown"]
 
 _WEAK_R2 = 0.1
 _FEW_UNITS = 20
+_FEW_DEGREES = 5
 _TOP = 20
 
 
@@ -47,7 +48,7 @@ def verdict(fit: Fit, response: int) -> str:
         "predicts": f"The model predicts {name} in {units} ({figures}).",
         "weak": f"The evidence that the model predicts {name} in {units} is weak ({figures}).",
         "none": f"The model does not predict {name} in {units} ({figures}): it does no better than the mean. "
-        "The ranking by loading may be noise; trust only genes with a small padj.",
+        "The gene ranking may be noise.",
         "unknown": f"Whether the model predicts {name} could not be tested: too few samples to hold any out.",
     }[grade(fit, response)]
 
@@ -59,12 +60,16 @@ def top_genes(table: pd.DataFrame, by: str, count: int) -> list[str]:
 def disagreement(fit: Fit, response: int) -> str | None:
     table = fit.scores(response)
     count = min(_TOP, len(table))
-    shared = len(set(top_genes(table, "loading", count)) & set(top_genes(table, "association", count)))
+    leading = top_genes(table, "loading", count)
+    shared = len(set(leading) & set(top_genes(table, "association", count)))
     if 2 * shared >= count:
         return None
+    turned = set(table.loc[table["loading"] * table["association"] < 0, "gene"])
+    opposed = [gene for gene in leading if gene in turned]
     return (
         f"For {fit.responses[response]}, the top {count} genes by loading and by association have {shared} in common. "
         "Loadings favour genes that vary most; for those that track the response most closely, use --by association."
+        + (f" The two differ in sign for {listing(opposed, 4)}." if opposed else "")
     )
 
 
@@ -79,9 +84,12 @@ def fit_caveats(fit: Fit) -> list[str]:
         f"The noise in {floors[name]} ({name}) sits on its floor, a sign of overfitting. Try fewer --dims."
         for name in texts(record["at_floor"])
     ]
+    units = design["case_samples"] if design["response_by_sample"] else design["cases"]
+    freedom = units - fit.setting.dims.shared - 1 - len(record["offsets"]["response"])
     if record["scores"]["pval"].isna().any():
         caveats.append("There are too few samples for gene p-values at these dimensions. Lower --shared-dims.")
-    units = design["case_samples"] if design["response_by_sample"] else design["cases"]
+    elif freedom < _FEW_DEGREES and (record["scores"]["padj"] < 0.05).any():
+        caveats.append(f"Gene p-values rest on under {_FEW_DEGREES} degrees of freedom. Confirm any hit in other data.")
     if units < _FEW_UNITS and "test" not in record and (fit.heldout_r2 > 0).any():
         caveats.append(f"With {counted(units, unit_noun(fit))}, a positive R² can be luck. Run `clrseq test`.")
     return caveats
