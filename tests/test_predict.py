@@ -50,7 +50,7 @@ def test_pseudobulk_fits_predict_samples_within_each_group(cells):
     stored = fit.uns["clr_L2-3"]["samples"]
     assert list(table["name"]) == list(stored["obs"]["sample"][:12])
     np.testing.assert_allclose(table["predicted"], stored["predicted"][:12])
-    summed = clrseq.pseudobulk(cells, sample="donor", split_by="cell_type")
+    summed = clrseq.pseudobulk(cells, sample="donor", split_by="cell_type", min_cells=1)
     assert clrseq.predict(fit, summed).equals(clrseq.predict(fit, cells))
     del cells.obs["cell_type"]
     with refused("split by 'cell_type'.*--group"):

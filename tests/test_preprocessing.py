@@ -42,10 +42,9 @@ def test_variable_genes_equal_the_reference(wide, flavor, small_chunks):
     elif flavor == "variance":
         expected = values.to_df().var().nlargest(100).index
     else:
-        table = sc.pp.highly_variable_genes(
-            counts if flavor == "seurat_v3" else values, flavor=flavor, n_top_genes=100, inplace=False
-        )
-        expected = values.var_names[table["highly_variable"].to_numpy()]
+        given = counts if flavor == "seurat_v3" else values
+        sc.pp.highly_variable_genes(given, flavor=flavor, n_top_genes=100)
+        expected = given.var_names[given.var["highly_variable"]]
     assert not seen.all()
     assert chosen(fitted(wide, n_top_genes=100, hvg_flavor=flavor, min_detected=0.1)) == set(expected)
 

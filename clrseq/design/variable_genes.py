@@ -51,11 +51,10 @@ def seurat_v3(counts: Rows, count: int) -> Array:
 
     try:
         with quiet_anndata():
-            table = scanpy.pp.highly_variable_genes(
-                anndata.AnnData(counts), flavor="seurat_v3", n_top_genes=count, inplace=False
-            )
+            adata = anndata.AnnData(counts)
+            scanpy.pp.highly_variable_genes(adata, flavor="seurat_v3", n_top_genes=count)
     except ImportError:
         raise missing_extra("--hvg-flavor seurat_v3", "hvg") from None
     except ValueError as error:
         raise UnfittableError(f"seurat_v3 could not fit its trend ({error}). Try --hvg-flavor seurat.") from error
-    return table["highly_variable"].to_numpy()
+    return adata.var["highly_variable"].to_numpy()

@@ -76,7 +76,8 @@ def _copy_attributes(source: Any, target: Any) -> None:
 def _zarr_size(element: Any) -> int:
     """Uncompressed, allowing 100 bytes for each string."""
     if is_array(element):
-        return stored_size(0) + element.size * (element.dtype.itemsize if element.dtype.kind in "biufc" else 100)
+        count = int(element.size)  # zarr 3.1 gives a float for a scalar
+        return stored_size(0) + count * (element.dtype.itemsize if element.dtype.kind in "biufc" else 100)
     return stored_size({}) + sum(_zarr_size(member) for _, member in element.members())
 
 
