@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run side by side, so each keeps to one thread.
@@ -9,6 +10,9 @@ from helpers import write
 
 import clrseq
 from clrseq.io import matrix
+
+# As in the command line: frequent sweeps for cycles only cost time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture

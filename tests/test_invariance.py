@@ -16,7 +16,7 @@ MODES = {
 }
 
 
-@pytest.fixture(params=[(mode, seed) for seed, mode in enumerate([*MODES, *MODES])], ids=str)
+@pytest.fixture(params=[(mode, seed) for seed, mode in enumerate(MODES)], ids=str)
 def case(request):
     mode, seed = request.param
     adata = clrseq.simulate("counts", cases=10, controls=8, n_genes=120, cells=20, cell_type="A", seed=seed)

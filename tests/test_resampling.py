@@ -72,7 +72,8 @@ def test_a_real_response_is_significant_and_a_seed_repeats(gaussian):
 def test_null_p_values_are_uniform_with_a_random_score_for_each_donor(covariate):
     # Donors differ in each gene independently, so the share of small p-values has a standard error of 0.5%.
     adata, rng = clrseq.simulate(cases=72, controls=24, n_genes=60, dims=1), np.random.default_rng(100)
-    adata.X, adata.obs["donor"] = adata.X + 3 * rng.normal(size=(16, 60)).repeat(6, axis=0), np.arange(16).repeat(6)
+    adata.X = 2 * adata.X + 3 * rng.normal(size=(16, 60)).repeat(6, axis=0)
+    adata.obs["donor"] = np.arange(16).repeat(6)
     genes, models = [], []
     for seed in range(40):
         age, noise = np.random.default_rng(seed).normal(size=(2, 16)).repeat(6, axis=1)

@@ -1,5 +1,7 @@
 """The command line. It only parses and prints, and imports nothing heavy until a command runs."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -48,6 +50,9 @@ def _root(
 
 
 def main() -> None:
+    # Sweeping the imported libraries for cycles, again and again and at exit, takes a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # Leave by an exception, so that a scheduler's kill also removes the unfinished file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
