@@ -56,6 +56,8 @@ def paper():
         ax.plot([size[axis] for size in sizes], middle, "o-", color=BLUE)
         ax.fill_between([size[axis] for size in sizes], low, high, color=BLUE, alpha=0.2, lw=0)
         ax.set(xlabel=label, ylabel="Held-out R² (median, quartiles)", xscale="log", ylim=(0.9, 1))
+        ax.set_xticks([size[axis] for size in sizes], [str(size[axis]) for size in sizes])
+        ax.minorticks_off()
     print_table("Prediction and time (medians of 30)", ["n = m", "p", "d", "Held-out R²", "Milliseconds"], rows)
 
     sizes = (20, 100, 500, 5000)
