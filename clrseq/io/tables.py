@@ -55,14 +55,13 @@ def _cell(value: object) -> str:
 
 
 def _aligned(table: pd.DataFrame, width: int) -> list[str]:
-    """Numbers are never cut. While the table is too wide, the widest text is, down to a readable length."""
+    """Numbers are never cut. Text is, to fit the width: from the right, since the first columns name the row."""
     cells = {name: [str(name), *map(_cell, table[name])] for name in table}
     sizes = {name: max(map(cell_len, column)) for name, column in cells.items()}
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    while (
-        sum(sizes.values()) + len(sizes) - 1 > width and max((sizes[name] for name in text), default=0) > _SHORTEST_TEXT
-    ):
-        sizes[max(text, key=sizes.__getitem__)] -= 1
+    for name in reversed(text):
+        excess = sum(sizes.values()) + len(sizes) - 1 - width
+        sizes[name] = min(sizes[name], max(sizes[name] - excess, _SHORTEST_TEXT))
     gap = "  " if sum(sizes.values()) + 2 * (len(sizes) - 1) <= width else " "
 
     def fitted(name: str, cell: str) -> str:
