@@ -12,7 +12,7 @@ demo: $(VENV)/has-clrseq
 	$(BIN)/clrseq report demo/fit.h5ad -o demo/report.html
 
 test: $(VENV)/has-test
-	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

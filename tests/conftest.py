@@ -15,6 +15,11 @@ from clrseq.io import matrix
 gc.set_threshold(50_000)
 
 
+def pytest_collection_modifyitems(items):
+    # Slow tests go first, so that no core is left waiting for one at the end.
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
 @pytest.fixture
 def gaussian():
     return clrseq.simulate(cases=80, controls=60, n_genes=30)

@@ -29,5 +29,5 @@ datasets:
 
 by: association
 # Few, to keep the example quick. Leave this out to get 1,000 and 200, with influence.
-test: {permutations: 199, bootstraps: 20, no_influence: true}
+test: {permutations: 99, bootstraps: 10, no_influence: true}
 enrich: {top: 30}

@@ -137,6 +137,7 @@ class FileDataset(Dataset):
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._latest_uns: dict[str, Any] = {}
 
     def _read(self, name: str) -> Any:
         with open_store(self.path) as root:
@@ -164,7 +165,12 @@ class FileDataset(Dataset):
     def get(self, container: str, key: str) -> Any:
         if container == "obs" and self._old_obs is not None:
             return self._old_obs[key]
-        return self._read(f"{container}/{key}")
+        if container != "uns":
+            return self._read(f"{container}/{key}")
+        # A report asks for the same fit once for each plot.
+        if key not in self._latest_uns:
+            self._latest_uns = {key: self._read(f"uns/{key}")}
+        return self._latest_uns[key]
 
     def uns_field(self, key: str, field: str) -> Any:
         with open_store(self.path) as root:
