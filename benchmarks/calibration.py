@@ -56,7 +56,7 @@ def null():
     studies = {
         "10 livers, random response": (partial(livers, 10, 0), 500),
         "90 livers, random response": (partial(livers, 90, 0), 300),
-        "Cells of 13 donors, a random score each, `--sample`": (partial(donors, "donor"), 900),
+        "Cells of 13 donors, a random score each, `--sample`": (partial(donors, "donor"), 300),
         "The same without `--sample`": (partial(donors, None), 40),
         "From the model; the response tracks a shared factor": (from_the_model, 200),
         "20 livers; the response tracks their first component": (partial(livers, 20, 1), 200),
