@@ -249,16 +249,19 @@ def predict(
     for fit, mine, arrays in zip(fits, members, results, strict=True):
         if posterior and (caveat := mixing_caveat(fit)):
             log.warning("%s%s", fit.prefix, caveat)
-        if len(mine) and (remoteness := np.median(arrays.pop())) > _REMOTE:
+        if not len(mine):
+            continue
+        *estimates, distances = arrays
+        if (remoteness := np.median(distances)) > _REMOTE:
             log.warning(
                 "%sThe new rows lie %.1f times as far from the fitted cases' mean as those cases do. If they were "
                 "logged, centred or sequenced differently, or are not cases, the predictions will be off.",
                 fit.prefix,
                 np.sqrt(remoteness),
             )
-        for index, name in enumerate(fit.responses if len(mine) else []):
+        for index, name in enumerate(fit.responses):
             if grade(fit, index) != "predicts":
                 log.warning("%s%s", fit.prefix, verdict(fit, index))
-            values = dict(zip(("predicted", "sd", "lower", "upper"), (a[:, index] for a in arrays), strict=True))
+            values = dict(zip(("predicted", "sd", "lower", "upper"), (a[:, index] for a in estimates), strict=True))
             tables.append(fit.labelled(rows.table.iloc[mine].assign(**values, response=name)))
     return combined(tables)
