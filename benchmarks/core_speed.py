@@ -16,7 +16,7 @@ import optax
 from common import model_data, print_machine, print_table
 from jax.scipy.linalg import cho_factor, cho_solve
 
-from clrseq import ContrastiveRegression
+from clrseq.estimator import ContrastiveRegression
 
 jax.config.update("jax_enable_x64", True)
 

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from .arrays import Array, Rows
 from .errors import ClrseqError
 from .model import dimensions, em
 from .model.moments import Moments, StudyMoments
 from .model.problem import pose
-from .model.scatter import Array, Rows
 from .model.solver import Model, solve
 from .model.study import response_patterns
 

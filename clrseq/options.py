@@ -20,7 +20,7 @@ Direction = Literal["both", "up", "down"]
 Kind = Literal["gaussian", "counts"]
 Method = Literal["ora", "gsea"]
 Plot = Literal["ranking", "scores", "genes", "heldout", "cv", "latent", "terms", "network", "groups"]
-Labels = str | int | bool | Iterable[str | int | bool]
+LabelValues = str | int | bool | Iterable[str | int | bool]
 
 
 def as_tuple(value: Any) -> tuple[str, ...]:

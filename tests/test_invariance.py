@@ -7,7 +7,7 @@ from scipy import sparse
 
 import clrseq
 from clrseq.io import matrix
-from clrseq.passes import gather
+from clrseq.pipeline import gather
 
 MODES = {
     "cells": {},

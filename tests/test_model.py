@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import clrseq
-from clrseq import ContrastiveRegression
+from clrseq.estimator import ContrastiveRegression
 
 
 def study(n=60, m=50, p=12, d=2, seed=0):

@@ -5,9 +5,9 @@ from helpers import AS_GIVEN, fitted, refused
 from scipy import stats
 
 import clrseq
-from clrseq.model.gibbs import Priors, Pseudodata, Sampler, State
 from clrseq.model.parameters import Parameters
-from clrseq.model.posterior import mixture_quantile
+from clrseq.sampler.chains import mixture_quantile
+from clrseq.sampler.gibbs import Priors, Pseudodata, Sampler, State
 
 PRIORS = Priors(variance_shape=4, variance_scale=3, loading_scale=3, loading_extra_freedom=4)
 GENES, ROWS = 3, 7

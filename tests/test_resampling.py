@@ -11,11 +11,12 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import clrseq
-from clrseq.design.cohort import Cohort
+from clrseq.design.design import Design
 from clrseq.io.matrix import StoredMatrix
-from clrseq.model.crossval import Folds, Setting, select
-from clrseq.model.dimensions import Dims
+from clrseq.model.dimensions import Dims, Setting
 from clrseq.model.study import RowStudy
+from clrseq.resampling.folds import Folds
+from clrseq.resampling.selection import select
 
 ONLY_PERMUTE = {"bootstraps": 0, "influence": False}
 
@@ -30,7 +31,7 @@ def test_auto_finds_the_true_dimensions():
 def test_baselines_equal_scikit_learns_on_the_same_folds(gaussian):
     fit = fitted(gaussian, **AS_GIVEN)
     table = clrseq.cv(fit, dims=[1, 3], folds=4, alpha=[0, 1]).set_index(["method", "dims"]).sort_index()
-    fold = Cohort.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), [], 1).folds(4, 0)[:80]
+    fold = Design.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), [], 1).folds(4, 0)[:80]
     X, _, r = arrays(gaussian)
 
     def heldout(model):

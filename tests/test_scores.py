@@ -8,7 +8,7 @@ from helpers import AS_GIVEN, arrays, fitted, residual, table_of
 from scipy import stats
 
 import clrseq
-from clrseq.design.cohort import Cohort
+from clrseq.design.design import Design
 
 
 def t_test(values, nuisance, response):
@@ -68,7 +68,7 @@ def test_heldout_r2_equals_refitting_by_hand(cells, sample):
     cells.X = np.log1p(cells.X.toarray().astype(float))
     fit = fitted(cells, **AS_GIVEN, sample=sample)
     names = list(fit.uns["clr"]["design"]["sample_names"])
-    fold = Cohort.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), names, 1).folds(5, 0)
+    fold = Design.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), names, 1).folds(5, 0)
     if sample:
         assert (pd.Series(fold).groupby(fit.obs["donor"].to_numpy()).nunique() == 1).all()
     table = fit.obs.assign(predicted=np.nan)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..feedback import log
 from ..io.dataset import Data, PathLike
-from ..model.crossval import GRID
 from ..model.problem import pose
 from ..options import require_range
 from ..passes.runner import Runner
 from ..pipeline.analyses import analyse
-from ..pipeline.folding import SELECTION_FOLDS, cross_validate, folds_of
-from ..pipeline.reload import FittedData
-from ..results.record import Fit, combined
+from ..pipeline.cross_validation import SELECTION_FOLDS, cross_validate, folds_of
+from ..pipeline.fitted_data import FittedData
+from ..record.record import Fit, combined
+from ..resampling.selection import GRID
 
 
 def _announce(fit: Fit) -> None:

@@ -9,16 +9,16 @@ import pandas as pd
 
 from ..errors import ClrseqError, UnfittableError, listing
 from ..feedback import counted, log
+from ..genetests.fdr import benjamini_hochberg
 from ..io.dataset import Data, PathLike
 from ..io.gene_sets import read_gene_sets
 from ..io.store import quiet_anndata
-from ..model.scores import benjamini_hochberg
 from ..options import Direction, Method, Score, require_choice, require_range
 from ..passes.runner import Runner
 from ..pipeline.analyses import analyse
-from ..pipeline.reload import FittedData
-from ..results.record import Fit, combined
-from ..results.verdict import grade, verdict
+from ..pipeline.fitted_data import FittedData
+from ..present.verdict import grade, verdict
+from ..record.record import Fit, combined
 from .rank_genes import ranked
 
 _COLUMNS = ["term", "score", "pval", "padj", "overlap", "size", "genes"]

@@ -3,26 +3,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from ..design.layout import Layout, read_layout
+from ..design.roster import Roster, read_roster
 from ..errors import ClrseqError
 from ..feedback import counted, log
 from ..io.dataset import Data, MemoryDataset, PathLike, open_dataset
 from ..io.output import destination
-from ..options import Aggregate, FitOptions, Flavor, Labels, Scale
+from ..options import Aggregate, FitOptions, Flavor, LabelValues, Scale
 from ..passes.runner import running
-from ..passes.values import naming_bad_values
 from ..pipeline.assemble import assemble
 from ..pipeline.estimate import Estimate, estimate_all
 from ..pipeline.prepare import prepare
-from ..results.record import Fit
-from ..results.slots import group_keys, slots_to_replace
-from ..results.verdict import fit_caveats, grade, summary_text, verdict
+from ..preprocess.scale import naming_bad_values
+from ..present.verdict import fit_caveats, grade, summary_text, verdict
+from ..record.record import Fit
+from ..record.slots import group_keys, slots_to_replace
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 
-def _announce(fits: list[Fit], estimates: list[Estimate], layout: Layout, skipped: dict[int, str]) -> None:
+def _announce(fits: list[Fit], estimates: list[Estimate], roster: Roster, skipped: dict[int, str]) -> None:
     said: set[str] = set()
     for fit, estimate in zip(fits, estimates, strict=True):
         log.info("%s", summary_text(fit))
@@ -36,23 +36,23 @@ def _announce(fits: list[Fit], estimates: list[Estimate], layout: Layout, skippe
             if not everywhere or caveat not in said:
                 log.warning("%s%s", "" if everywhere else fit.prefix, caveat)
             said.add(caveat)
-    for reason, count in layout.left_out_of(-1).items():
+    for reason, count in roster.left_out_of(-1).items():
         log.info("Also left out: %s %s.", counted(count, "cell"), reason)
     for group, reason in sorted(skipped.items()):
-        log.warning("Skipped %s. %s", layout.groups.names[group], reason)
+        log.warning("Skipped %s. %s", roster.groups.names[group], reason)
 
 
 def fit(
     data: Data,
     *,
     groupby: str,
-    foreground: Labels,
-    background: Labels = (),
+    foreground: LabelValues,
+    background: LabelValues = (),
     response: str | Sequence[str],
     response_order: Sequence[str] = (),
     covariate: str | Sequence[str] = (),
     sample: str | None = None,
-    exclude_sample: Labels = (),
+    exclude_sample: LabelValues = (),
     split_by: str | None = None,
     metadata: PathLike | None = None,
     pseudobulk: bool = False,
@@ -131,20 +131,20 @@ def fit(
     dataset = dataset if copied is None else MemoryDataset(copied)
 
     with destination(dataset, output, inplace) as store:
-        layout = read_layout(dataset, options)
-        keys = group_keys(key_added, layout.groups.names) if split_by else [key_added]
+        roster = read_roster(dataset, options)
+        keys = group_keys(key_added, roster.groups.names) if split_by else [key_added]
         outdated = slots_to_replace(dataset, key_added, keys, options.response)
         expression = dataset.expression(layer, use_raw)
-        with running(threads, scheduler, workers) as runner, naming_bad_values(expression, layout.names):
-            prepared = prepare(runner, expression, layout, options)
+        with running(threads, scheduler, workers) as runner, naming_bad_values(expression, roster.names):
+            prepared = prepare(runner, expression, roster, options)
             estimates = estimate_all(runner, prepared, options)
             if not estimates:
-                reasons = (f"\n  {layout.groups.names[g]}: {why}" for g, why in sorted(prepared.skipped.items())[:10])
+                reasons = (f"\n  {roster.groups.names[g]}: {why}" for g, why in sorted(prepared.skipped.items())[:10])
                 raise ClrseqError(f"No group of {split_by!r} could be fitted.{''.join(reasons)}")
             fits, update = assemble(runner, dataset, prepared, estimates, keys, options)
             update.remove = outdated
             store(update)
     if outdated:
         log.info("This replaces the earlier fit under the key %r, and whatever was stored in it.", key_added)
-    _announce(fits, estimates, layout, prepared.skipped)
+    _announce(fits, estimates, roster, prepared.skipped)
     return copied

@@ -6,15 +6,15 @@ import pandas as pd
 from ..errors import ClrseqError
 from ..feedback import log, track
 from ..io.dataset import Data, PathLike
-from ..model.posterior import LOADING_DRAWS, Draws, sample
 from ..model.problem import pose
 from ..options import require_range
 from ..passes.runner import Runner
 from ..pipeline.analyses import analyse
-from ..pipeline.reload import FittedData
+from ..pipeline.fitted_data import FittedData
+from ..present.verdict import mixing_caveat
+from ..record.record import Fit, combined
 from ..resources import require_memory
-from ..results.record import Fit, combined
-from ..results.verdict import mixing_caveat
+from ..sampler.chains import LOADING_DRAWS, Draws, sample
 
 _LARGEST_R_HAT = 1.05
 _SMALLEST_ESS = 100

@@ -5,29 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, Rows, row_sums, stored_values, with_intercept, with_values
 from ..design.annotations import Annotations
-from ..design.covariates import encode, read_covariate
-from ..design.genes import GeneNames
+from ..design.covariates import read_covariate
+from ..design.encoding import encode
 from ..design.labels import Labels
-from ..design.layout import covariates_by_unit, first_rows, unit_codes
+from ..design.pools import covariates_by_unit, first_rows, unit_codes
 from ..errors import ClrseqError, listing
 from ..feedback import counted, log
 from ..io.dataset import Data, Dataset, Expression, PathLike, open_dataset
 from ..io.matrix import Matrix, MemoryMatrix
 from ..model.parameters import Parameters
-from ..model.posterior import mixture_quantile, predictive_parts
-from ..model.problem import with_intercept
-from ..model.scatter import Array, Rows
 from ..options import Scale, require_choice, require_range
-from ..passes.aggregate import aggregate
-from ..passes.normalise import Normaliser
-from ..passes.runner import Runner, Subset, running
-from ..passes.survey import is_filled, take_survey
-from ..passes.values import naming_bad_values, needs_normalising, row_sums, stored_values, with_values
-from ..pipeline.project import collect_by_group
-from ..pipeline.reload import align
-from ..results.record import Fit, combined, load_fits
-from ..results.verdict import grade, mixing_caveat, verdict
+from ..passes.by_group import collect_by_group
+from ..passes.runner import Runner, running
+from ..passes.stream import Subset
+from ..pipeline.fitted_data import align
+from ..preprocess.gene_names import GeneNames
+from ..preprocess.normalise import Normaliser
+from ..preprocess.pooling import aggregate
+from ..preprocess.scale import naming_bad_values, needs_normalising
+from ..preprocess.survey import is_filled, take_survey
+from ..present.verdict import grade, mixing_caveat, verdict
+from ..record.record import Fit, combined, load_fits
+from ..sampler.chains import mixture_quantile, predictive_parts
 
 # A median squared distance of this many times the fitted one draws a warning.
 _REMOTE = 2

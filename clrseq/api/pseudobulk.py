@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..design.annotations import Annotations
-from ..design.genes import GeneNames
 from ..design.labels import Labels
-from ..design.layout import first_rows, responses_by_unit, unit_codes
+from ..design.pools import first_rows, responses_by_unit, unit_codes
 from ..design.responses import read_response
 from ..errors import ClrseqError, listing
 from ..feedback import counted, log
 from ..io.dataset import Data, Dataset, PathLike, open_dataset
 from ..io.output import check_new_anndata, save_anndata
 from ..io.store import quiet_anndata
-from ..model.scatter import Array
 from ..options import Aggregate, Scale, as_tuple, require_choice, require_range
-from ..passes.aggregate import aggregate as aggregate_cells
 from ..passes.runner import running
-from ..passes.values import naming_bad_values
-from ..results.record import fit_keys, texts
+from ..preprocess.gene_names import GeneNames
+from ..preprocess.pooling import aggregate as aggregate_cells
+from ..preprocess.scale import naming_bad_values
+from ..record.record import fit_keys, texts
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -5,9 +5,9 @@ import pandas as pd
 from ..feedback import log
 from ..io.dataset import Data, open_dataset
 from ..options import Direction, Score, require_choice, require_range
-from ..results.record import Fit, combined, load_fits
-from ..results.slots import ranks
-from ..results.verdict import disagreement, grade, verdict
+from ..present.verdict import disagreement, grade, verdict
+from ..record.record import Fit, combined, load_fits
+from ..record.slots import ranks
 
 
 def ranked(

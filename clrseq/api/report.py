@@ -9,9 +9,9 @@ from ..feedback import track
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data, PathLike, open_dataset
 from ..options import Score, require_choice
-from ..page import methods
-from ..page.sections import figure, section
-from ..results.record import load_fits, skipped_groups
+from ..record.record import load_fits, skipped_groups
+from ..reporting import methods
+from ..reporting.sections import figure, section
 
 
 def report(
@@ -40,7 +40,7 @@ def report(
     fits = load_fits(dataset, key, group)
     first = fits[0]
     templates = Environment(
-        loader=PackageLoader("clrseq.page", "."),
+        loader=PackageLoader("clrseq.reporting", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..io.dataset import Data, open_dataset
-from ..results.record import Fit, load_fits, skipped_groups
-from ..results.verdict import grade, permutation_p, top_genes
+from ..present.verdict import grade, permutation_p, top_genes
+from ..record.record import Fit, load_fits, skipped_groups
 
 _COUNTS = ["cases", "controls", "case_samples", "control_samples"]
 _WHOLE = [*_COUNTS, "genes", "dims", "shared_dims", "significant_genes"]

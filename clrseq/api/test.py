@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.cohort import Cohort
+from ..design.design import Design
 from ..errors import ClrseqError
 from ..feedback import counted, log, track
 from ..io.dataset import Data, PathLike
-from ..model import stability
-from ..model.permutation import permutation_test
 from ..model.study import RowStudy, Study
 from ..options import require_range
 from ..passes.runner import Runner
 from ..pipeline.analyses import analyse
-from ..pipeline.reload import FittedData
+from ..pipeline.fitted_data import FittedData
+from ..present.verdict import outlier_caveat
+from ..record.record import Fit, combined
+from ..resampling import stability
+from ..resampling.permutation import permutation_test
 from ..resources import available_memory, require_memory
-from ..results.record import Fit, combined
-from ..results.verdict import outlier_caveat
 
 # Without --sample, more rows than this are cells, and no one cell matters.
 _MOST_ROWS_FOR_INFLUENCE = 500
@@ -32,7 +32,7 @@ class Results(NamedTuple):
     samples: pd.DataFrame
 
 
-def _permutations(fit: Fit, cohort: Cohort, study: RowStudy, count: int, seed: int) -> pd.DataFrame:
+def _permutations(fit: Fit, cohort: Design, study: RowStudy, count: int, seed: int) -> pd.DataFrame:
     rows = []
     for index, name in enumerate(fit.responses if count else []):
         known = ~np.isnan(cohort.responses[:, index])
@@ -84,7 +84,7 @@ def _bootstrap(fit: Fit, refit: stability.Refitter, count: int, top: int, level:
     return combined(tables) if tables else pd.DataFrame({"gene": []}, dtype=object)
 
 
-def _influence(fit: Fit, cohort: Cohort, refit: stability.Refitter, top: int, wanted: bool) -> pd.DataFrame:
+def _influence(fit: Fit, cohort: Design, refit: stability.Refitter, top: int, wanted: bool) -> pd.DataFrame:
     if wanted and cohort.samples is None and len(cohort.rows) > _MOST_ROWS_FOR_INFLUENCE:
         log.info("%sInfluence is measured by sample, and the fit has no --sample.", fit.prefix)
         wanted = False

@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import data, fitting, presenting, trusting
-from .running import command
+from . import cv, enrich, fit, plot, posterior, predict, pseudobulk, rank_genes, report, simulate, summary, test
+from .console import command
 
 app = typer.Typer(
     help="Find the genes that track a case-only response, once variation shared with controls is set aside.\n\n"
@@ -24,10 +24,10 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Fit and rank": [fitting.fit, fitting.rank_genes, fitting.predict, fitting.summary],
-    "How far to trust a fit": [trusting.cv, trusting.test, trusting.posterior],
-    "Read a fit": [presenting.enrich, presenting.plot, presenting.report],
-    "Make data": [data.pseudobulk, data.simulate],
+    "Fit and rank": [fit.fit, rank_genes.rank_genes, predict.predict, summary.summary],
+    "How far to trust a fit": [cv.cv, test.test, posterior.posterior],
+    "Read a fit": [enrich.enrich, plot.plot, report.report],
+    "Make data": [pseudobulk.pseudobulk, simulate.simulate],
 }
 for panel, functions in _PANELS.items():
     for function in functions:

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import listing, not_found
 from ..feedback import counted
 from ..io.dataset import Dataset, PathLike
 from ..io.sheets import folded
+from .covariates import read_covariate
 from .labels import Labels
 from .metadata import Sheet, read_sheet, same_value
-from .responses import as_number
+from .responses import as_number, read_response
 
 
 def _as_numbers(column: pd.Series) -> pd.Series:
@@ -57,6 +59,23 @@ class Annotations:
         if name != self.sample:
             joined = self._one_spelling(joined, self.sheet.path)
         return self._overlay(joined, self.sheet.path) if name in self.obs_columns else joined
+
+    def groups(self, name: str) -> Labels:
+        """The --groupby column, in which a word such as NA may be a label."""
+        return Labels.of(self.column(name, "--groupby"), keep_missing_words=True)
+
+    def samples(self, name: str) -> Labels:
+        return Labels.of(self.column(name, "--sample"))
+
+    def splits(self, name: str) -> Labels:
+        return Labels.with_unused(self.column(name, "--split-by"))
+
+    def response(self, name: str, rows: Array, order: Sequence[str]) -> tuple[Array, list[str]]:
+        """The values of the rows in a mask, and the levels that 0, 1, 2… stand for if it has any."""
+        return read_response(self.column(name, "--response")[rows], order)
+
+    def covariate(self, name: str, kind: str | None) -> pd.Series:
+        return read_covariate(self.measured(name, "--covariate"), kind)
 
     def measured(self, name: str, flag: str) -> pd.Series:
         """As `column`, but a sheet's text becomes numbers where all of it reads as such."""

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import not_found
-from ..model.scatter import Array
 
 # What a missing label turns into on its way through R or `astype(str)`.
 _MISSING_LABELS = frozenset({"", "nan", "NaN", "NA", "<NA>"})

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import ClrseqError, listing
 from ..feedback import counted
 from ..io.sheets import Grid, folded, read_grids, tidy
-from ..model.scatter import Array
 from .labels import Labels
 from .responses import as_number, is_missing
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import ClrseqError, listing
 from ..io.sheets import folded
-from ..model.scatter import Array
 from .labels import label_text
 
 _MISSING_WORDS = frozenset({"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "null", "-", "–", "—", ".", "?"})

@@ -42,6 +42,7 @@ class Dataset(ABC):
     name = "the AnnData"
     path: Path | None = None
     opened_as: tuple[int, int, int] | None = None
+    is_table = False  # read from a text table or a workbook
 
     @property
     @abstractmethod

@@ -13,9 +13,9 @@ import h5py
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array, Rows
 from ..errors import ClrseqError
 from ..feedback import track
-from ..model.scatter import Array, Rows
 from .store import is_array, open_store
 
 CHUNK_VALUES = 4_000_000

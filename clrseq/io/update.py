@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..arrays import Array
 from ..errors import ClrseqError
-from ..model.scatter import Array
 from .dataset import column_order
 from .store import quiet_anndata
 

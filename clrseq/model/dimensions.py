@@ -69,3 +69,8 @@ def resolve(problem: Problem, specific: int | None, shared: int | None) -> Dims:
         dims = Dims(specific if shared is None else shared, specific)
     require_support(problem, dims)
     return dims
+
+
+class Setting(NamedTuple):
+    dims: Dims
+    alpha: float

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
 from .parameters import Parameters
 from .problem import Group, Problem
-from .scatter import Array
 
 # As shares of the mean gene variance and of each response's variance.
 VARIANCE_FLOOR = 1e-6

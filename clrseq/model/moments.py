@@ -9,7 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from .scatter import Array, Rows, Scatter
+from ..arrays import Array, Rows
+from .scatter import Scatter
 
 # Which responses a row has. Background rows have none.
 Pattern: TypeAlias = tuple[bool, ...]

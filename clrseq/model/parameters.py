@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .scatter import Array
+from ..arrays import Array
 
 
 def _principal_rotation(columns: Array) -> Array:

@@ -7,13 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import UnfittableError
 from .moments import Moments, Pattern, StudyMoments
-from .scatter import Array, Scatter
-
-
-def with_intercept(covariates: Array) -> Array:
-    return np.hstack([np.ones((len(covariates), 1)), covariates])
+from .scatter import Scatter
 
 
 @dataclass(frozen=True)

@@ -4,27 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = Any  # a dense array or a SciPy sparse matrix
+from ..arrays import Array, Rows, dense
+
 Term: TypeAlias = tuple[Rows, Array]
 
 _VALUES_PER_BLOCK = 4_000_000
-
-
-def dense(rows: Rows) -> Array:
-    return rows.toarray() if sparse.issparse(rows) else rows
-
-
-def stack(blocks: Sequence[Rows]) -> Rows:
-    if len(blocks) == 1:
-        return blocks[0]
-    return sparse.vstack(blocks, format="csr") if sparse.issparse(blocks[0]) else np.concatenate(blocks)
 
 
 @dataclass(frozen=True)

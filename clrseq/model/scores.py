@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import stdtr
 
+from ..arrays import Array
+from ..genetests.fdr import benjamini_hochberg
 from .moments import StudyMoments
 from .parameters import Parameters
 from .problem import Group, isolate
-from .scatter import Array
 
 
 def _correlation(covariance: Array, variance: Array, response_variance: float, full: Array) -> Array:
@@ -36,14 +37,6 @@ def _p_values(cases: Group, freedom: int, response: int, shared: Array) -> Array
     partial = _correlation(cross - image @ inverse @ with_scores, variance, left, full)
     statistic = np.abs(partial) * np.sqrt(freedom / np.maximum(1 - partial**2, 1e-300))
     return 2 * stdtr(freedom, -statistic)
-
-
-def benjamini_hochberg(p_values: Array) -> Array:
-    # SciPy has this too, but importing `scipy.stats` takes longer than a small fit.
-    order = np.argsort(p_values)[::-1]
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
-    return adjusted
 
 
 def associations(parameters: Parameters, study: StudyMoments) -> Array:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array, Rows, with_intercept
 from . import em
 from .dimensions import Dims, require_support
 from .parameters import Parameters
-from .problem import Offsets, Problem, with_intercept
-from .scatter import Array, Rows
+from .problem import Offsets, Problem
 from .subspace import Subspace, covariances, leading_eigenvectors
 
 # Starts need only be told apart; the winner is then run to the full tolerance.

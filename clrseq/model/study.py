@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from ..arrays import Array, Rows
 from .moments import Moments, Pattern, StudyMoments
-from .scatter import Array, Rows, dense
 
 
 def response_patterns(responses: Array) -> tuple[list[Pattern], Array]:
@@ -23,18 +22,6 @@ def response_patterns(responses: Array) -> tuple[list[Pattern], Array]:
 
 def side_columns(responses: Array, covariates: Array) -> Array:
     return np.hstack([np.nan_to_num(responses), covariates])
-
-
-def indicator(codes: Array, n_codes: int, values: Array | None = None) -> sparse.csr_matrix:
-    """The matrix that sums rows by code. Rows coded -1 are left out."""
-    rows = np.flatnonzero(codes >= 0)
-    data = np.ones(len(rows)) if values is None else values[rows]
-    return sparse.csr_matrix((data, (codes[rows], rows)), shape=(n_codes, len(codes)))
-
-
-def mean_by(codes: Array, n_codes: int, rows: Rows) -> Array:
-    counts = np.bincount(codes[codes >= 0], minlength=n_codes)
-    return dense(indicator(codes, n_codes) @ rows) / np.maximum(counts, 1)[:, None]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from .problem import Problem
-from .scatter import Array, Scatter
+from .scatter import Scatter
 
 _SPARE_DIRECTIONS = 4
 _ROUNDS = 3

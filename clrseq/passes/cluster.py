@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import dask
 
+from ..arrays import stack
 from ..errors import ClrseqError
 from ..feedback import progress
 from ..io.matrix import DaskMatrix, Matrix, MemoryMatrix, Range, StoredMatrix, as_rows
-from ..model.scatter import stack
 from ..resources import default_threads
-from .runner import Stream, Subset, in_order
+from .stream import Stream, Subset, in_order
 
 R = TypeVar("R")
 

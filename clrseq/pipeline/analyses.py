@@ -12,9 +12,9 @@ from ..io.output import destination
 from ..io.update import Update, portable
 from ..options import require_range
 from ..passes.runner import Runner, running
+from ..record.record import Fit, load_fits
 from ..resources import threads_for
-from ..results.record import Fit, load_fits
-from .reload import FittedData
+from .fitted_data import FittedData
 
 
 def analyse(

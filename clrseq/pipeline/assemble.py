@@ -12,20 +12,21 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..design.genes import GeneNames
+from ..arrays import Array, mean_by
 from ..feedback import log
 from ..io.dataset import Dataset
 from ..io.update import Layer, Update, portable
-from ..model.scatter import Array
-from ..model.study import mean_by
 from ..options import FitOptions
+from ..passes.by_group import apply_by_group
 from ..passes.runner import Runner
+from ..preprocess.gene_names import GeneNames
+from ..record.record import FORMAT_VERSION, Fit, by_response, model_fields, numbered
+from ..record.slots import cell_slots, gene_slots
 from ..resources import available_memory, gigabytes, require_memory
-from ..results.record import FORMAT_VERSION, Fit, by_response, model_fields, numbered
-from ..results.slots import cell_slots, gene_slots
+from .contrastive import Contraster, design_subset
 from .estimate import Estimate
 from .prepare import Prepared
-from .project import Contraster, RowScores, apply_by_group, cohort_subset, score_rows
+from .row_scores import RowScores, score_rows
 
 LAYER_BYTES = 2e9
 _BYTES_PER_LAYER_VALUE = 8
@@ -70,7 +71,7 @@ def _design_fields(prepared: Prepared, estimate: Estimate) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "response_by_sample": cohort.case_sample is not None,
         "sample_names": list(cohort.samples.names) if cohort.samples else [],
-        "left_out": _reason_table(prepared.layout.left_out_of(plan.group)),
+        "left_out": _reason_table(prepared.roster.left_out_of(plan.group)),
         "genes_dropped": _reason_table(plan.genes_dropped),
     }
     for role, rows in (("case", cohort.is_case), ("control", ~cohort.is_case)):
@@ -101,7 +102,7 @@ def _record(prepared: Prepared, estimate: Estimate, scores: RowScores, options: 
     tables = zip(options.response, estimate.scores, strict=True)
     return {
         **model_fields(estimate.model),
-        "group": prepared.layout.groups.names[plan.group] if options.split_by else None,
+        "group": prepared.roster.groups.names[plan.group] if options.split_by else None,
         "log_likelihood": solution.log_likelihood,
         "converged": solution.converged,
         "steps": solution.steps,
@@ -120,7 +121,7 @@ def _record(prepared: Prepared, estimate: Estimate, scores: RowScores, options: 
             "depth": None if plan.depth_share is None else every_gene.assign(share=plan.depth_share),
         },
         "covariates": numbered([asdict(encoding) for encoding in plan.encodings]),
-        "response_levels": numbered(prepared.layout.response_levels),
+        "response_levels": numbered(prepared.roster.response_levels),
         "design": _design_fields(prepared, estimate),
         "warnings": plan.warnings,
         "cv": estimate.cv,
@@ -202,13 +203,13 @@ def assemble(
             genes = genes[np.argsort(places[genes])]
             update.layers.append(Layer(f"{fit.key}_contrastive", (n_obs, n_vars), cohort.rows, places[genes]))
             contrasters.append(Contraster(estimate.model, plan.normaliser, genes, cohort))
-            subsets.append(cohort_subset(cohort))
+            subsets.append(design_subset(cohort))
     update.layer_blocks = lambda: apply_by_group(runner, prepared.matrix, subsets, contrasters, "Writing the layer")
 
     top = f"uns/{options.key_added}"
     if options.split_by:
         reasons = [prepared.skipped.get(group, "") for group in range(len(keys))]
-        groups = pd.DataFrame({"group": prepared.layout.groups.names, "key": keys, "reason": reasons})
+        groups = pd.DataFrame({"group": prepared.roster.groups.names, "key": keys, "reason": reasons})
         update.add[top] = _header(dataset, options) | {"groups": groups}
     update.add[top]["slots"] = [*update.add, *(f"layers/{layer.name}" for layer in update.layers)]
     return fits, update

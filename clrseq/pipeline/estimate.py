@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import UnfittableError
 from ..feedback import track
 from ..model import dimensions, em
-from ..model.crossval import GRID, Folds, HeldOut, Setting, validate
+from ..model.dimensions import Setting
 from ..model.problem import pose
-from ..model.scatter import Array
 from ..model.scores import gene_scores
 from ..model.solver import Model, solve
 from ..options import FitOptions
-from ..passes.gather import gather
 from ..passes.runner import Runner
+from ..resampling.folds import Folds, HeldOut, validate
+from ..resampling.selection import GRID
 from ..resources import threads_for
-from .folding import FIT_FOLDS, SELECTION_FOLDS, cross_validate, fold_request, folds_of
+from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, fold_request, folds_of
+from .gather import gather
 from .prepare import Plan, Prepared, skip
 
 

@@ -8,29 +8,32 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..design import variable_genes
-from ..design.cohort import Cohort
-from ..design.covariates import Encoding
-from ..design.genes import GeneNames, GeneRules
-from ..design.layout import Layout, by_sample, cohort_of, require_cases, too_few_cells
+from ..arrays import Array, stack
+from ..design.design import Design
+from ..design.encoding import Encoding
+from ..design.pools import by_sample, too_few_cells
+from ..design.roster import Roster, design_of, require_cases
 from ..errors import ClrseqError, UnfittableError
 from ..feedback import log
 from ..io.dataset import Expression
 from ..io.matrix import Matrix, MemoryMatrix
-from ..model.scatter import Array, stack
 from ..options import FitOptions, Scale
-from ..passes.aggregate import Pseudobulk, aggregate
-from ..passes.normalise import Normaliser
-from ..passes.runner import Runner, Subset
-from ..passes.survey import GeneStatistics, GroupSurvey, Survey, is_filled, logged_statistics, take_survey
-from ..passes.values import SCALE_MEANINGS, needs_normalising
+from ..passes.runner import Runner
+from ..passes.stream import Subset
+from ..preprocess import variable_genes
+from ..preprocess.gene_names import GeneNames
+from ..preprocess.gene_rules import GeneRules
+from ..preprocess.normalise import Normaliser
+from ..preprocess.pooling import Pseudobulk, aggregate
+from ..preprocess.scale import SCALE_MEANINGS, needs_normalising
+from ..preprocess.survey import GeneStatistics, GroupSurvey, Survey, is_filled, logged_statistics, take_survey
 from ..resources import require_memory
 
 
 @dataclass(frozen=True)
 class Plan:
     group: int
-    cohort: Cohort
+    cohort: Design
     encodings: list[Encoding]
     genes: Array  # columns of the matrix
     target_sum: float
@@ -47,7 +50,7 @@ class Plan:
 @dataclass(frozen=True)
 class Prepared:
     matrix: Matrix  # of cells, or of pseudobulks
-    layout: Layout
+    roster: Roster
     n_cells: Array | None  # behind each pseudobulk
     genes: GeneNames
     scale: Scale
@@ -64,17 +67,17 @@ def skip(skipped: dict[int, str], group: int, error: UnfittableError, options: F
 
 
 def _pseudobulks(
-    runner: Runner, expression: Expression, cells: Layout, options: FitOptions
-) -> tuple[Layout, Pseudobulk]:
-    unit, layout = by_sample(cells, options)
+    runner: Runner, expression: Expression, cells: Roster, options: FitOptions
+) -> tuple[Roster, Pseudobulk]:
+    unit, roster = by_sample(cells, options)
     bulk = aggregate(runner, expression, unit, cells.groups.codes, options.input_scale, options.aggregate)
-    # Empty cells come to light only now. Reasons are counted in cells, so they go to the cells' layout.
+    # Empty cells come to light only now. Reasons are counted in cells, so they go to the cells' roster.
     cells.leave_out(bulk.empty, "empty")
     short = bulk.n_cells < options.min_cells
     cells.leave_out(short[unit], too_few_cells(options.min_cells))
-    layout.used[short] = False
-    require_cases(layout)
-    return layout, bulk
+    roster.used[short] = False
+    require_cases(roster)
+    return roster, bulk
 
 
 class _Chooser:
@@ -119,36 +122,36 @@ def _median_depth(found: GroupSurvey | None, scale: Scale) -> float:
     return float(np.median(depth[depth > 0])) if depth.any() else 0.0
 
 
-def prepare(runner: Runner, expression: Expression, layout: Layout, options: FitOptions) -> Prepared:
+def prepare(runner: Runner, expression: Expression, roster: Roster, options: FitOptions) -> Prepared:
     genes = GeneNames.of(expression.var, options.gene_symbols)
     rules = GeneRules.of(expression.var, genes, options)
     name, scale, bulk = expression.name, options.input_scale, None
     if options.pseudobulk:
-        layout, bulk = _pseudobulks(runner, expression, layout, options)
+        roster, bulk = _pseudobulks(runner, expression, roster, options)
         expression, scale = replace(expression, matrix=MemoryMatrix(bulk.values)), bulk.scale
 
-    groups = range(len(layout.groups.names))
-    subsets = [Subset(layout.members(group)) for group in groups]
+    groups = range(len(roster.groups.names))
+    subsets = [Subset(roster.members(group)) for group in groups]
     survey = take_survey(runner, expression, subsets, scale, options.hvg_flavor if rules.n_top else "variance")
     if options.input_scale == "auto":
         log.info("%s holds %s (--input-scale %s).", name, SCALE_MEANINGS[survey.scale], survey.scale)
-    empty = np.zeros(len(layout.used), bool)
+    empty = np.zeros(len(roster.used), bool)
     for group, surveyed in survey.groups.items():
         empty[subsets[group].rows] = ~is_filled(np.concatenate(surveyed.depths), survey.scale)
-    layout.leave_out(empty, "empty")
+    roster.leave_out(empty, "empty")
 
     targets = [_median_depth(survey.groups.get(group), survey.scale) for group in groups]
     chooser = _Chooser(runner, expression.matrix, survey, rules.n_top)
-    chooser.read_logged([Subset(layout.members(group)) for group in groups], targets)
+    chooser.read_logged([Subset(roster.members(group)) for group in groups], targets)
     as_given = survey.scale == "asis" and not options.n_top_genes
     plans: list[Plan] = []
     skipped: dict[int, str] = {}
     for group in groups:
         try:
-            cohort, encodings, warnings = cohort_of(layout, group, options)
+            cohort, encodings, warnings = design_of(roster, group, options)
             found = survey.groups[group]
             seen = found.detected / len(cohort.rows)
-            in_cells = seen if bulk is None else bulk.detected[group] / bulk.n_cells[layout.groups.codes == group].sum()
+            in_cells = seen if bulk is None else bulk.detected[group] / bulk.n_cells[roster.groups.codes == group].sum()
             chosen, dropped = rules.choose(
                 in_cells,
                 (found.statistics.variance > 0) | as_given,
@@ -158,7 +161,7 @@ def prepare(runner: Runner, expression: Expression, layout: Layout, options: Fit
             skip(skipped, group, error, options)
             continue
         share = found.statistics.mean if targets[group] else None
-        warnings = layout.warnings + rules.warnings + warnings
+        warnings = roster.warnings + rules.warnings + warnings
         plans.append(
             Plan(
                 group,
@@ -173,4 +176,4 @@ def prepare(runner: Runner, expression: Expression, layout: Layout, options: Fit
             )
         )
     n_cells = None if bulk is None else bulk.n_cells
-    return Prepared(expression.matrix, layout, n_cells, genes, survey.scale, survey.flavor, plans, skipped)
+    return Prepared(expression.matrix, roster, n_cells, genes, survey.scale, survey.flavor, plans, skipped)

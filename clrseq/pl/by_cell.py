@@ -10,15 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..design.cohort import Cohort
+from ..arrays import Array, mean_by
+from ..design.design import Design
 from ..errors import ClrseqError, not_found
 from ..io.dataset import Data, open_dataset
-from ..model.scatter import Array
-from ..model.study import mean_by
 from ..options import Score, as_tuple, require_choice, require_range
 from ..passes.runner import running
-from ..pipeline.reload import FittedData
-from ..results.verdict import top_genes, unit_noun
+from ..pipeline.fitted_data import FittedData
+from ..present.verdict import top_genes, unit_noun
 from .canvas import BLUE, GREY, ORANGE, axes, dots, grid, pick, short, styled, thinned, title
 
 _MOST_GENES = 8
@@ -28,7 +27,7 @@ def _key(label: str, colour: str, marker: str, edge: str = "none") -> Line2D:
     return Line2D([], [], ls="", marker=marker, color=colour, markeredgecolor=edge, label=label)
 
 
-def _against_response(ax: Axes, cohort: Cohort, response: Array, values: Array, by_sample: bool) -> None:
+def _against_response(ax: Axes, cohort: Design, response: Array, values: Array, by_sample: bool) -> None:
     """Controls have no response, so they stand in a strip to the left of the cases."""
     known = ~np.isnan(response)
     low, high = response[known].min(), response[known].max()

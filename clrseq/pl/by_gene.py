@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..arrays import Array
 from ..io.dataset import Data
-from ..model.scatter import Array
 from ..options import Score, require_choice, require_range
 from .canvas import BLUE, GREY, VERMILION, axes, dots, label_in_columns, pick, short, styled, title
 

@@ -12,12 +12,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..arrays import Array
 from ..errors import ClrseqError
 from ..feedback import printable
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data, open_dataset
-from ..model.scatter import Array
-from ..results.record import Fit, load_fits, only_fit
+from ..record.record import Fit, load_fits, only_fit
 
 P = ParamSpec("P")
 R = TypeVar("R")

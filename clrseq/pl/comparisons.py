@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from ..arrays import Array
 from ..errors import ClrseqError
 from ..io.dataset import Data, open_dataset
-from ..model.scatter import Array
 from ..options import Score, require_choice, require_range
-from ..results.record import load_fits
-from ..results.verdict import grade, top_genes
+from ..present.verdict import grade, top_genes
+from ..record.record import load_fits
 from .canvas import BLUE, GREEN, GREY, ORANGE, axes, grid, pick, short, stored, styled, title
 
 

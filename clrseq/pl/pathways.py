@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..errors import ClrseqError
 from ..io.dataset import Data
 from ..options import require_range
-from ..results.record import Fit
+from ..record.record import Fit
 from .canvas import BLUE, GREY, VERMILION, axes, pick, short, stored, styled, title
 
 _GENES_IN_NETWORK = 40

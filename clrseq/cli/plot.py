@@ -1,0 +1,56 @@
+"""`clrseq plot`."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Annotated
+
+import clrseq
+
+from ..errors import ClrseqError
+from ..feedback import log
+from ..options import Plot, Score
+from . import options
+from .console import passed_on
+from .options import option
+
+
+def plot(
+    data: options.Fitted,
+    output: Annotated[Path, options.output("A .png, .svg or .pdf file.")],
+    kind: Annotated[Plot, option("Which plot; see above.", "KIND")] = "ranking",
+    gene: Annotated[
+        list[str] | None, option("For genes: a gene to show. Repeats. Default: the top ones.", "NAME")
+    ] = None,
+    by: Annotated[
+        Score | None,
+        option("The score that picks the top genes. Default: loading; association for scores and groups."),
+    ] = None,
+    top: Annotated[int | None, option("How many genes or terms to show or label.", "N")] = None,
+    response: Annotated[str | None, option("For a fit with several responses. Default: the first.", "COL")] = None,
+    group: options.Group = None,
+    key: options.Key = "clr",
+    quiet: options.Quiet = False,
+) -> None:
+    """Draw a plot of a fit.
+
+    ranking: genes in order of score, the top ones labelled.
+    scores: contrastive against marginal correlations.
+    genes: genes against the response, before and after.
+    heldout: held-out predictions against observed values.
+    latent: pairs of case-specific and of shared dimensions.
+    cv: the cross-validation curve, after 'clrseq cv --inplace'.
+    terms: enriched gene sets, after 'clrseq enrich --inplace'.
+    network: those sets' links to genes.
+    groups: the groups of a --split-by fit, compared.
+    """
+    arguments = passed_on(locals(), "output", "kind")
+    os.environ["MPLBACKEND"] = "Agg"
+    from ..pl.canvas import check_figure_path, save
+
+    check_figure_path(output)
+    draw = getattr(clrseq.pl, kind)
+    if unused := [name for name in arguments if name not in inspect.signature(draw).parameters]:
+        raise ClrseqError(f"--{unused[0]} does not apply to --kind {kind}. Leave it out, or choose another --kind.")
+    save(draw(**arguments), output)
+    log.info("Wrote %s.", output)

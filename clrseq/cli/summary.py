@@ -1,0 +1,19 @@
+"""`clrseq summary`."""
+
+import clrseq
+
+from . import options
+from .console import check_tables, deliver, passed_on
+
+
+def summary(
+    data: options.Fitted,
+    output: options.TableOutput = None,
+    group: options.Group = None,
+    key: options.Key = "clr",
+    quiet: options.Quiet = False,
+) -> None:
+    """Tabulate a fit's metrics, a row for each group and response."""
+    arguments = passed_on(locals(), "output")
+    check_tables(output)
+    deliver(clrseq.summary(**arguments), output, rows=None)

@@ -1,0 +1,1 @@
+"""Tests of each gene against the response."""

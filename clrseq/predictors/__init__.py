@@ -1,0 +1,1 @@
+"""Predictors of the response that stand beside the contrastive model."""

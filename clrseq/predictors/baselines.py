@@ -1,0 +1,47 @@
+"""PCA + regression and ridge on the cases, on the same folds as the contrastive model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Track, untracked
+from ..model.moments import StudyMoments
+from ..model.problem import isolate, own_offsets
+from ..resampling.folds import Folds, squared_errors
+
+
+def _ridge_shrinkage(values: Array, explained: Array, squares: float, freedom: int) -> Array:
+    """The shrinkage of each component at the penalty that generalised cross-validation prefers."""
+    penalties = values.mean() * np.logspace(-4, 5, 46)
+    kept = values / (values + penalties[:, None])
+    residual = max(squares - explained.sum(), 0) + (1 - kept) ** 2 @ explained
+    return kept[np.argmin(residual / np.maximum(freedom - kept.sum(axis=1), 1e-9) ** 2)]
+
+
+def _predictors(training: StudyMoments, components: Sequence[int]) -> list[tuple[Array, Array]]:
+    """One predictor for each number of principal components, then ridge."""
+    k = training.n_responses
+    weights, intercepts = [], []
+    for response in range(k):
+        moments = training.with_response(response)
+        cases, freedom = isolate(moments, k, response)
+        values, vectors = cases.scatter.eigen()
+        slopes = vectors.T @ cases.cross[:, response] / values
+        shrinkage = [np.arange(len(values)) < count for count in components]
+        shrinkage.append(_ridge_shrinkage(values, slopes**2 * values, cases.squares[response, response], freedom))
+        expression, own = own_offsets(moments, k)
+        weights.append(vectors @ (np.array(shrinkage) * slopes).T)
+        intercepts.append(own[:, [response]] - expression @ weights[-1])
+    return list(zip(np.transpose(weights), np.transpose(intercepts), strict=True))
+
+
+def baseline_r_squared(folds: Folds, components: Sequence[int], track: Track = untracked) -> Array:
+    """Training and held-out R²: 2 × (each number of components, then ridge) × responses."""
+    errors = np.zeros((2, len(components) + 1, len(folds.total_squares)))
+    for fold in track(range(folds.count), "Fitting baselines"):
+        training, test = folds.units.moments(folds.without(fold)), folds.test_units(fold)
+        for index, predictor in enumerate(_predictors(training, components)):
+            errors[0, index] += squared_errors(training, *predictor) / (folds.count - 1)
+            errors[1, index] += squared_errors(test, *predictor)
+    return folds.r_squared(errors)

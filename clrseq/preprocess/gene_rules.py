@@ -1,0 +1,128 @@
+"""Gene lists, and the choice of genes to fit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..design.labels import Labels
+from ..errors import ClrseqError, UnfittableError, listing, not_found
+from ..feedback import counted
+from ..io.sheets import read_grids
+from ..options import FitOptions
+from .gene_names import GeneNames
+
+DEFAULT_MIN_DETECTED = 0.01
+_HEADINGS = frozenset(
+    {"gene", "genes", "symbol", "gene_symbol", "gene symbol", "gene_name", "gene_id", "name", "id", "x"}
+)
+
+
+def _listed(source: str | Sequence[str], genes: GeneNames) -> list[str]:
+    """The names in a list, or in whichever column or lone row of a file matches most genes."""
+    if not isinstance(source, str):
+        return list(source)
+    readings = []
+    for grid in read_grids(Path(source)):
+        rows = [cells for _, cells in grid.rows if not cells[0].startswith("#")]
+        width = max(map(len, rows), default=0)
+        readings += rows if len(rows) == 1 else [[row[i] for row in rows if row[i:]] for i in range(width)]
+    known = {name.casefold() for names in (genes.ids, genes.names) for name in names}
+    best = max(readings, key=lambda names: sum(name.casefold() in known for name in names), default=[])
+    return [name for name in best if name and (name.casefold() in known or name.casefold() not in _HEADINGS)]
+
+
+def _mask_of_list(source: str | Sequence[str], genes: GeneNames, flag: str, warnings: list[str]) -> Array:
+    wanted = list(dict.fromkeys(_listed(source, genes)))
+    found = genes.find(wanted)
+    if not any(found):
+        raise ClrseqError(
+            f"None of the genes in {flag} ({listing(wanted, 3) or 'it is empty'}) is in the data, which has "
+            f"names like {listing(genes.names[:3])}. If the symbols are in a var column, give --gene-symbols COL."
+        )
+    if missing := [name for name, columns in zip(wanted, found, strict=True) if not columns]:
+        warnings.append(f"Not in the data: {counted(len(missing), 'name')} from {flag}: {listing(missing)}.")
+    mask = np.zeros(len(genes.ids), bool)
+    mask[[column for columns in found for column in columns]] = True
+    return mask
+
+
+def _mask_of_column(var: pd.DataFrame, name: str) -> Array:
+    if name not in var.columns:
+        raise not_found("--gene-mask column in var", name, var.columns)
+    texts = pd.Series(Labels.of(var[name]).texts()).str.lower()
+    if not texts.isin(["true", "false", "1", "0", ""]).all():
+        raise ClrseqError(
+            f"--gene-mask needs a column of true and false, and {name!r} has {listing(texts.unique(), 3)}."
+        )
+    return texts.isin(["true", "1"]).to_numpy()
+
+
+@dataclass(frozen=True)
+class GeneRules:
+    """What the user asked for, as masks, before any expression has been read."""
+
+    listed: Array | None
+    forced: Array
+    excluded: Array
+    n_top: int  # 0 for no choice by variability
+    min_detected: float
+    warnings: list[str]
+
+    @staticmethod
+    def of(var: pd.DataFrame, genes: GeneNames, options: FitOptions) -> GeneRules:
+        warnings: list[str] = []
+        if repeated := list(genes.names[genes.names != genes.given]):
+            warnings.append(f"Some gene names repeat. The repeats are fitted apart, as {listing(repeated, 3)}.")
+        listed, (forced, excluded) = None, np.zeros((2, len(var)), bool)
+        if options.genes is not None:
+            listed = _mask_of_list(options.genes, genes, "--genes", warnings)
+        elif options.gene_mask is not None:
+            listed = _mask_of_column(var, options.gene_mask)
+        if options.include_genes is not None:
+            forced = _mask_of_list(options.include_genes, genes, "--include-genes", warnings)
+        if options.exclude_genes:
+            excluded = np.array([any(re.search(each, name) for each in options.exclude_genes) for name in genes.given])
+            if not excluded.any():
+                warnings.append(f"--exclude-genes matches no gene. Names here look like {listing(genes.names[:3])}.")
+        n_top = options.n_top_genes if listed is None else 0
+        default = DEFAULT_MIN_DETECTED if n_top else 0
+        least = default if options.min_detected is None else options.min_detected
+        return GeneRules(listed, forced, excluded, n_top, least, warnings)
+
+    def choose(
+        self, detected: Array, varies: Array, most_variable: Callable[[Array], Array]
+    ) -> tuple[Array, dict[str, int]]:
+        """The columns to fit, and how many were dropped for each reason.
+
+        `most_variable` takes the candidate columns and gives a mask over them.
+        """
+        kept, dropped = np.ones(len(varies), bool), {}
+
+        def drop(mask: Array, reason: str) -> None:
+            dropped[reason] = int((mask & kept & ~(self.forced & varies)).sum())
+            kept[mask] = False
+
+        if self.listed is not None:
+            drop(~self.listed, "not listed")
+        drop(self.excluded, "excluded by pattern")
+        drop(detected < self.min_detected * (1 - 1e-12), f"seen in under {self.min_detected * 100:g}% of cells")
+        drop(~varies, "constant")
+        if 0 < self.n_top < kept.sum():
+            candidates, dull = np.flatnonzero(kept), np.zeros(len(kept), bool)
+            dull[candidates[~most_variable(candidates)]] = True
+            drop(dull, "less variable")
+        chosen = np.flatnonzero(kept | (self.forced & varies))
+        dropped = {reason: count for reason, count in dropped.items() if count}
+        if len(chosen) < 2:
+            reasons = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+            raise UnfittableError(
+                f"Fewer than two genes are left to fit (dropped: {reasons}). Loosen the gene filters."
+            )
+        return chosen, dropped

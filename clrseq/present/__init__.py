@@ -1,0 +1,1 @@
+"""A stored fit as tables and plain sentences."""
