@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..arrays import Array, Rows, row_sums, stored_values, with_intercept, with_values
 from ..design.annotations import Annotations
-from ..design.covariates import read_covariate
 from ..design.encoding import encode
 from ..design.labels import Labels
 from ..design.pools import covariates_by_unit, first_rows, unit_codes
@@ -122,7 +121,7 @@ def _fit_of_cells(fits: list[Fit], columns: Annotations, count: int, one_group: 
             f"The fit is split by {split_by!r}, which the new data lacks. Add the column, or give --group."
         )
     labels, index = (
-        Labels.of(columns.column(split_by, "--split-by")),
+        columns.splits(split_by),
         {fit.group: i for i, fit in enumerate(fits)},
     )
     if not one_group and (others := [name for name in labels.names if name not in index]):
@@ -142,15 +141,15 @@ def _new_rows(
     params, names = fits[0].params, np.asarray(dataset.obs_names, dtype=object)
     covariates = pd.DataFrame(index=pd.RangeIndex(len(names)))
     for each in fits[0].encodings:
-        covariates[each.name] = read_covariate(columns.measured(each.name, "covariate"), each.kind)
+        covariates[each.name] = columns.covariate(each.name, each.kind)
     if (lacking := covariates.isna().any(axis=1).to_numpy() & (fit >= 0)).any():
         log.warning("Left out: %s with a missing covariate.", counted(lacking.sum(), "cell"))
     used, table = (fit >= 0) & ~lacking, pd.DataFrame({"name": names})
     groups = Labels(np.zeros(len(names), int), [])
     if params["groupby"] in columns:
-        groups = Labels.of(columns.column(params["groupby"], "--groupby"), keep_missing_words=True)
+        groups = columns.groups(params["groupby"])
         table["label"] = groups.texts()
-    samples = Labels.of(columns.column(columns.sample or "", "--sample")) if params["pseudobulk"] else None
+    samples = columns.samples(columns.sample or "") if params["pseudobulk"] else None
     if samples and (unnamed := used & (samples.codes < 0)).any():
         log.warning("Left out: %s with no sample.", counted(unnamed.sum(), "cell"))
         used &= ~unnamed
@@ -164,7 +163,7 @@ def _new_rows(
     bulk, first = aggregate(runner, expression, unit, fit, scale, params["aggregate"]), first_rows(unit)
     n_cells = bulk.n_cells
     if "n_cells" in columns and n_cells.max() == 1:  # the rows are pseudobulks already
-        n_cells = pd.to_numeric(columns.column("n_cells", "count"), errors="coerce").to_numpy()[first]
+        n_cells = pd.to_numeric(columns.typed("n_cells"), errors="coerce").to_numpy()[first]
     table = table.iloc[first].assign(name=samples.take(first).texts(), n_cells=n_cells)
     if few := int((n_cells < params["min_cells"]).sum()):
         log.warning(

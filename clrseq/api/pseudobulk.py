@@ -9,9 +9,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..design.annotations import Annotations
-from ..design.labels import Labels
 from ..design.pools import first_rows, responses_by_unit, unit_codes
-from ..design.responses import read_response
 from ..errors import ClrseqError, listing
 from ..feedback import counted, log
 from ..io.dataset import Data, Dataset, PathLike, open_dataset
@@ -34,12 +32,10 @@ def _sample_columns(columns: Annotations, unit: Array, averaged: Sequence[str], 
     for name in dict.fromkeys([*columns.names, *averaged]):
         if f"obs/{name}" in skip or ("/" in name and name not in averaged):
             continue
-        column = columns.measured(name, "--mean-response") if name in averaged else columns.typed(name)
-        groups = column[used].groupby(unit[used])
         if name in averaged:
-            values = read_response(column, ())[0][:, None]
+            values = columns.response(name, np.ones(len(unit), bool), ())[0][:, None]
             kept[name] = pd.Series(responses_by_unit(values, unit, np.empty(0), mean=True)[:, 0])
-        elif (groups.nunique() > 1).any():
+        elif ((groups := columns.typed(name)[used].groupby(unit[used])).nunique() > 1).any():
             mixed.append(name)
         else:
             first = groups.first()
@@ -98,8 +94,8 @@ def pseudobulk(
     if output is not None:
         check_new_anndata(Path(output), dataset.path)
     columns = Annotations(dataset, metadata, sample, [groupby, split_by, *averaged])
-    flags = {"--sample": sample, "--groupby": groupby, "--split-by": split_by}
-    keys = [Labels.of(columns.column(name, flag), flag == "--groupby") for flag, name in flags.items() if name]
+    roles = [(columns.samples, sample), (columns.groups, groupby), (columns.splits, split_by)]
+    keys = [read(name) for read, name in roles if name]
     used = np.all([key.codes >= 0 for key in keys], axis=0)
     if not used.all():
         log.warning("Left out: %s with a missing label.", counted((~used).sum(), "cell"))

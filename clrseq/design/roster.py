@@ -15,11 +15,10 @@ from ..io.sheets import folded
 from ..options import FitOptions
 from .annotations import Annotations
 from .confounding import confounding
-from .covariates import read_covariate, split_kind
+from .covariates import split_kind
 from .design import Design
 from .encoding import Encoding, encode
 from .labels import Labels
-from .responses import read_response
 
 FEWEST_CASES = 4
 FEWEST_CONTROLS = 3
@@ -63,7 +62,7 @@ def _letters(label: str) -> str:
 
 def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array, list[str]]:
     """The cases, the controls, and the labels of the rest."""
-    labels = Labels.of(columns.column(options.groupby, "--groupby"), keep_missing_words=True)
+    labels = columns.groups(options.groupby)
     is_case = labels.isin(options.foreground, f"{options.groupby!r} label")
     is_control = labels.isin(options.background, f"{options.groupby!r} label")
     if (both := is_case & is_control).any():
@@ -87,9 +86,7 @@ def read_roster(dataset: Dataset, options: FitOptions) -> Roster:
 
     responses, levels = np.full((len(is_case), len(options.response)), np.nan), []
     for index, name in enumerate(options.response):
-        responses[is_case, index], found = read_response(
-            columns.column(name, "--response")[is_case], options.response_order
-        )
+        responses[is_case, index], found = columns.response(name, is_case, options.response_order)
         levels.append(found)
         if np.isnan(responses[:, index]).all():
             raise ClrseqError(
@@ -97,13 +94,13 @@ def read_roster(dataset: Dataset, options: FitOptions) -> Roster:
                 "are not swapped."
             )
     table = pd.DataFrame(
-        {name: read_covariate(columns.measured(name, "--covariate"), kind) for name, kind in covariates.items()},
+        {name: columns.covariate(name, kind) for name, kind in covariates.items()},
         index=pd.RangeIndex(len(is_case)),
     )
-    samples = Labels.of(columns.column(options.sample, "--sample")) if options.sample else None
+    samples = columns.samples(options.sample) if options.sample else None
     groups = Labels(np.zeros(len(is_case), np.int32), [""])
     if options.split_by:
-        groups = Labels.with_unused(columns.column(options.split_by, "--split-by"))
+        groups = columns.splits(options.split_by)
     names = np.asarray(dataset.obs_names, dtype=object)
     roster = Roster(
         names,
