@@ -74,8 +74,10 @@ class Annotations:
         """The values of the rows in a mask, and the levels that 0, 1, 2… stand for if it has any."""
         return read_response(self.column(name, "--response")[rows], order)
 
-    def covariate(self, name: str, kind: str | None) -> pd.Series:
-        return read_covariate(self.measured(name, "--covariate"), kind)
+    def covariate(self, name: str, kind: str | None, rows: Array | None = None) -> pd.Series:
+        """Floats or categories for every row, and missing outside the mask."""
+        column = self.measured(name, "--covariate")
+        return read_covariate(column if rows is None else column.where(rows), kind)
 
     def measured(self, name: str, flag: str) -> pd.Series:
         """As `column`, but a sheet's text becomes numbers where all of it reads as such."""
