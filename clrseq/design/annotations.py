@@ -1,113 +1,194 @@
-"""The cells' columns: those in obs, and those joined from a sheet."""
+"""The rows' columns: those in obs, and those joined from a sheet."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import listing, not_found
-from ..feedback import counted
+from ..errors import ClrseqError, listing, not_found
+from ..feedback import counted, log
 from ..io.dataset import Dataset, PathLike
-from ..io.sheets import folded
+from ..io.sheets import read_grids, tidy
+from . import values
+from .columns import Column, level_key, same_value
 from .covariates import read_covariate
+from .joins import Join, Joiner
 from .labels import Labels
-from .metadata import Sheet, read_sheet, same_value
-from .responses import as_number, read_response
+from .links import Key, Link
+from .metadata import Sheet, lacks_columns, likely_sheets, sheet_with
+from .responses import read_response
 
-
-def _as_numbers(column: pd.Series) -> pd.Series:
-    labels = Labels.of(column)
-    if None in (numbers := [as_number(text) for text in labels.names]):
-        return column
-    return pd.Series(np.array([*numbers, np.nan], dtype=float)[labels.codes], name=column.name)
+_TRANSPOSE = "It is transposed: samples must be its rows and genes its columns. In Python, save `adata.T` instead."
 
 
 class Annotations:
     def __init__(
-        self, dataset: Dataset, metadata: PathLike | None, sample: str | None, wanted: Sequence[str | None]
+        self,
+        dataset: Dataset,
+        metadata: PathLike | None,
+        sample: str | None,
+        wanted: Sequence[str | None],
+        quiet: bool = False,
     ) -> None:
         self.dataset, self.sample = dataset, sample
         self.obs_columns = dataset.keys("obs")
         self.warnings: list[str] = []
-        self.sheet: Sheet | None = None
-        if metadata is not None:
-            key = (sample, Labels.of(dataset.obs_column(sample))) if sample and sample in self.obs_columns else None
-            names = [name for name in (*wanted, sample) if name]
-            self.sheet, self.warnings = read_sheet(Path(metadata), names, key, dataset.obs_names)
+        self._wanted = [name for name in (*wanted, sample) if name]
+        # A count table's obs is only a copy of its sheet.
+        self._own = [] if dataset.is_table and metadata is not None else self.obs_columns
+        self._join = None if metadata is None else self._read_sheet(Path(metadata), quiet)
+        if self._join and not quiet:
+            log.info("%s", self._join.describe(sample))
+            self.warnings += self._join.unmatched(sample, dataset.obs_names)
+
+    def _read_sheet(self, path: Path, quiet: bool) -> Join:
+        grids, dataset = read_grids(path, warn=not quiet), self.dataset
+        named = sheet_with(path, grids, self._wanted)
+        for sheet in [named] if named else likely_sheets(path, grids):
+            sheet.require_sound()
+            joiner = Joiner(
+                sheet, dataset.obs_names, self._own, dataset.obs_column, self.sample, self._wanted, self.warnings
+            )
+            if join := joiner.join():
+                return join
+        raise self._no_match(named) if named else lacks_columns(path, grids, self._wanted)
+
+    def _no_match(self, sheet: Sheet) -> ClrseqError:
+        dataset, columns = self.dataset, range(len(sheet.header))
+        genes = Key("", Labels.of(dataset.var().index))
+        links = [Link.of(genes, sheet, column) for column in columns]
+        if any(2 * link.count > max(len(link.of_ids), 2) and not link.by_row_number for link in links):
+            return ClrseqError(f"The ids in {sheet.path} are the var names of {dataset.name}. {_TRANSPOSE}")
+        if self.sample and self.sample in self._own:
+            ours = f"a sample such as {listing(Labels.of(dataset.obs_column(self.sample)).names[:3])}"
+        else:
+            ours = f"a row of the data, such as {listing(dataset.obs_names[:2])}"
+        shown = [*sheet.positions(self.sample or "\0"), *(column for column in columns if sheet.header[column])][0]
+        other = " To join on an obs column, give it as --sample." if self._own and self.sample not in self._own else ""
+        return ClrseqError(
+            f"No row of {sheet.path} matches {ours}; its column {sheet.title(shown)} has "
+            f"{listing(sheet.cells(shown)[:3])}. Make the ids agree, leading zeros included.{other}"
+        )
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.obs_columns, *filter(None, self.sheet.table.header if self.sheet else [])]))
+        return list(dict.fromkeys([*self._own, *(self._join.sheet.names if self._join else ())]))
 
-    def _in_sheet(self, name: str) -> int | None:
-        is_key = name == self.sample and name in self.obs_columns
-        return None if self.sheet is None or is_key else self.sheet.position(name)
+    def _in_sheet(self, name: str) -> list[int]:
+        if self._join is None or (name in self._own and name in (self.sample, *self._join.key_names)):
+            return []
+        return self._join.sheet.positions(name)
 
     def __contains__(self, name: str | None) -> bool:
-        return name is not None and (name in self.obs_columns or self._in_sheet(name) is not None)
+        return name is not None and (name in self._own or bool(self._in_sheet(name)))
 
-    def column(self, name: str, flag: str) -> pd.Series:
+    def _absent(self, name: str, flag: str) -> ClrseqError:
+        if not self.dataset.is_table and name in self.dataset.keys("var"):
+            return ClrseqError(
+                f"There is no {flag} column {name!r} in obs, but var has one. If var describes the samples, "
+                f"{self.dataset.name} has its axes swapped. {_TRANSPOSE}"
+            )
+        hint = "" if self._join else "If it is in a separate table, give --metadata SHEET."
+        return not_found(f"{flag} column", name, self.names, hint)
+
+    def _column(self, name: str, flag: str, strict: bool = True) -> Column:
         if name not in self:
-            hint = "" if self.sheet else "If it is in a separate table, give --metadata SHEET."
-            raise not_found(f"{flag} column", name, self.names, hint)
-        position = self._in_sheet(name)
-        if self.sheet is None or position is None:
-            return self.dataset.obs_column(name)
-        joined = self.sheet.column(name, position)
-        if name != self.sample:
-            joined = self._one_spelling(joined, self.sheet.path)
-        return self._overlay(joined, self.sheet.path) if name in self.obs_columns else joined
+            raise self._absent(name, flag)
+        own = Column.of(self.dataset.obs_column(name), self.warnings) if name in self._own else None
+        if not (places := self._in_sheet(name)) or self._join is None:
+            assert own is not None
+            return own
+        sheet = self._join.sheet
+        if strict and len(places) > 1:
+            raise ClrseqError(f"{sheet.path} has {len(places)} columns named {name!r}. Rename all but one.")
+        joined = self._join.column(name, places[0], self.warnings, strict)
+        return _overlay(own, joined, self._join) if own else joined
 
     def groups(self, name: str) -> Labels:
         """The --groupby column, in which a word such as NA may be a label."""
-        return Labels.of(self.column(name, "--groupby"), keep_missing_words=True)
+        return self._column(name, "--groupby").within(None).labels(lambda text: not tidy(text))
 
     def samples(self, name: str) -> Labels:
-        return Labels.of(self.column(name, "--sample"))
+        column = self._column(name, "--sample").within(None)
+        no_level = column.no_level()
+        return column.labels(
+            lambda text: no_level(text) or values.is_missing_phrase(text), self._distinct_twins(column)
+        )
+
+    def _distinct_twins(self, samples: Column) -> set[str]:
+        """`a1` and `A1` are one sample, unless another column in use shows that they are two."""
+        twins: dict[str, dict[str, int]] = defaultdict(dict)
+        for code, text in enumerate(samples.texts):
+            twins[level_key(text)][tidy(text)] = code
+        twins = {key: codes for key, codes in twins.items() if len(codes) > 1}
+        apart = set()
+        for name in self._wanted if twins else ():
+            if name != samples.name and name in self:
+                other = replace(self._column(name, "", strict=False), warnings=[]).labels(values.is_marker)
+                seen = pd.Series(other.codes)[other.codes >= 0].groupby(samples.codes[other.codes >= 0]).unique()
+                for key, codes in twins.items():
+                    found = [set(seen[code]) for code in codes.values() if code in seen.index]
+                    if len(found) > 1 and all(len(each) == 1 for each in found) and not set.intersection(*found):
+                        apart.add(key)
+        if apart:
+            kept = listing(text for key in sorted(apart) for text in twins[key])
+            samples.warn(
+                f"In {samples.name!r}, {kept} are spelled almost alike, but their values differ: they stay apart."
+            )
+        return apart
 
     def splits(self, name: str) -> Labels:
-        return Labels.with_unused(self.column(name, "--split-by"))
+        """Categories that no row has are named too, so that a cell type lost earlier is still reported."""
+        column = self._column(name, "--split-by")
+        return column.labels(column.no_level())
 
     def response(self, name: str, rows: Array, order: Sequence[str]) -> tuple[Array, list[str]]:
         """The values of the rows in a mask, and the levels that 0, 1, 2… stand for if it has any."""
-        return read_response(self.column(name, "--response")[rows], order)
+        found, levels = read_response(self._column(name, "--response"), rows, order)
+        return found[rows], levels
 
     def covariate(self, name: str, kind: str | None, rows: Array | None = None) -> pd.Series:
         """Floats or categories for every row, and missing outside the mask."""
-        column = self.measured(name, "--covariate")
-        return read_covariate(column if rows is None else column.where(rows), kind)
-
-    def measured(self, name: str, flag: str) -> pd.Series:
-        """As `column`, but a sheet's text becomes numbers where all of it reads as such."""
-        column = self.column(name, flag)
-        return column if self._in_sheet(name) is None else _as_numbers(column)
+        return read_covariate(self._column(name, "--covariate"), kind, rows)
 
     def typed(self, name: str) -> pd.Series:
-        """As `measured`, for a column of unknown use: ids such as 007 stay text."""
-        if self._in_sheet(name) is None:
+        """A column of unknown use. Nothing in it is refused, and ids such as 007 stay text."""
+        if name in self._own and not self._in_sheet(name):
             return self.dataset.obs_column(name)
-        column = self.column(name, "sheet")
-        return column if column.str.fullmatch(r"0\d+", na=False).any() else _as_numbers(column)
+        return self._column(name, "sheet", strict=False).typed()
 
-    def _one_spelling(self, column: pd.Series, path: Path) -> pd.Series:
-        """Typed by hand, `Male` and `male` are one value. The commonest spelling stands for it."""
-        usual: dict[str, str] = {}
-        changes = {text: usual.setdefault(folded(text), text) for text in column.value_counts().index}
-        if not (changed := [f"{old} as {new}" for old, new in changes.items() if old != new]):
-            return column
-        self.warnings.append(f"In {path.name}, {column.name!r} varies in letter case. Read: {listing(changed)}.")
-        return column.map(changes)
 
-    def _overlay(self, joined: pd.Series, path: Path) -> pd.Series:
-        """The sheet's value where it has one, and obs's elsewhere."""
-        own = pd.Series(Labels.of(self.dataset.obs_column(str(joined.name))).texts(), dtype=object)
-        both = pd.DataFrame({"own": own, "sheet": joined})[joined.notna() & (own != "")]
-        pairs = [(pair, count) for pair, count in both.value_counts().items() if not same_value(*pair)]
-        if pairs:
-            self.warnings.append(
-                f"{path.name} conflicts with obs on {joined.name!r} for {counted(sum(n for _, n in pairs), 'cell')} "
-                f"({listing((' against '.join(pair[::-1]) for pair, _ in pairs), 3)}). The sheet's values are used."
-            )
-        return joined.where(joined.notna(), own)
+def _overlay(own: Column, joined: Column, join: Join) -> Column:
+    """The sheet's value where it has one, and obs's elsewhere."""
+    file, ours, theirs = join.sheet.path.name, own.texts, joined.texts
+    has_own, has_joined = (
+        np.array([*(not gone(text) for text in column.texts), False])[column.codes]
+        for column, gone in ((own, own.no_level()), (joined, joined.no_level()))
+    )
+    both = has_own & has_joined
+    pairs = pd.DataFrame({"unit": join.of_data[both], "own": own.codes[both], "sheet": joined.codes[both]})
+    pairs = pairs.value_counts(sort=False).reset_index()
+    pairs["same"] = np.array(
+        [same_value(ours[a], theirs[b]) for a, b in zip(pairs["own"], pairs["sheet"], strict=True)], bool
+    )
+    units = pairs.groupby("unit")["same"]
+    # A donor's row that says `tumour` must not relabel the donor's normal tissue.
+    if own.words() and 2 * (units.any() & ~units.all()).sum() > units.ngroups:
+        own.warn(f"{own.name!r} varies among rows that share one row of {file}, so it is taken from obs.")
+        return own
+    if len(differing := pairs[~pairs["same"]]):
+        examples = dict.fromkeys(
+            f"{theirs[b]} against {ours[a]}" for a, b in zip(differing["own"], differing["sheet"], strict=True)
+        )
+        own.warn(
+            f"{file} conflicts with obs on {own.name!r} for {counted(differing['count'].sum(), join.row_noun)} "
+            f"({listing(examples, 3)}). The sheet's values are used."
+        )
+    from_sheet = has_joined | (own.codes < 0)
+    recoded, texts = pd.factorize(np.array([*theirs, *ours], dtype=object))
+    codes = np.append(recoded, -1)[np.where(from_sheet, joined.codes, own.codes + len(theirs))]
+    return replace(joined, codes=codes, distinct=texts, order=own.order).within(None)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import ClrseqError, listing
-from .labels import Labels
-from .responses import as_number, is_missing
+from . import values
+from .columns import Column
 
 _KINDS = ("numeric", "categorical")
 # Categories that all read as numbers are ages rather than batches once there are more than this.
 _MOST_NUMBERED_LEVELS = 10
+_MOST_BATCHES = 30
+_LIMIT = re.compile(r"[<>≤≥~].*|.*\+")
 
 
 def split_kind(spec: str) -> tuple[str, str | None]:
@@ -20,20 +25,66 @@ def split_kind(spec: str) -> tuple[str, str | None]:
     return (name, kind) if name and kind in _KINDS else (spec, None)
 
 
-def read_covariate(column: pd.Series, kind: str | None) -> pd.Series:
-    """Floats, or categories of text."""
-    if kind != "categorical" and pd.api.types.is_numeric_dtype(column):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+def _are_measurements(numbers: set[float], words: list[str]) -> bool:
+    """Whether numbers with words among them are ages with a `90+`, and not batches 1, 2, 3 and `pilot`."""
+    if len(numbers) <= _MOST_NUMBERED_LEVELS:
+        return len(numbers) > len(words) and not all(number.is_integer() for number in numbers)
+    counted_off = len(numbers) <= _MOST_BATCHES and numbers <= set(range(len(numbers) + 3))
+    return len(numbers) > len(words) and (not counted_off or any(map(_LIMIT.fullmatch, words)))
+
+
+def _kind_of(column: Column) -> str:
+    if not column.is_text:
+        return "numeric"
+    texts, words = column.texts, column.words()
+    numbers = {number for text in texts if (number := values.as_number(text)) is not None}
+    if not words:
+        few = len(numbers) <= _MOST_NUMBERED_LEVELS and not any(map(values.is_percentage, texts))
+        return "categorical" if (column.stored_as_text and few) or not numbers else "numeric"
+    if len(words) > _MOST_NUMBERED_LEVELS and values.without_unit(texts):
+        return "numeric"
+    if _are_measurements(numbers, words):
+        raise ClrseqError(
+            f"The covariate {column.name!r} mixes numbers with {listing(words)}. Replace those values with numbers or "
+            f"leave them blank. If the numbers only name categories, give it as {column.name}:categorical."
+        )
+    if len(numbers) > min(len(words), _MOST_NUMBERED_LEVELS):
+        column.warn(
+            f"The covariate {column.name!r} is read as {len(numbers) + len(words)} categories, because it has "
+            f"{listing(words)}. If it is a measurement, replace those values with numbers or leave them blank."
+        )
+    return "categorical"
+
+
+def _levels(whole: Column, column: Column) -> pd.Series:
+    texts, no_level = column.texts, whole.no_level()
+    numbers = [number for text in texts if (number := values.as_number(text)) is not None]
+    if all(map(values.is_dash, texts)):  # new samples may all be negative
+        return column.categories(column.labels(values.is_marker))
+    if numbers and not column.words():
+        codes = values.missing_codes(np.unique(numbers))[0]
+        labels = column.labels(lambda text: no_level(text) or values.stands_for_no_number(text))
+        doubtful = [name for name in labels.names if values.as_number(name) in codes]
     else:
-        labels = Labels.of(column)
-        numbers = [as_number(name) for name in labels.names]
-        words = [name for name, number in zip(labels.names, numbers, strict=True) if number is None]
-        if kind == "numeric" and words:
-            raise ClrseqError(f"The covariate {column.name!r} is not numeric: it has {listing(words)}.")
-        if kind != "numeric" and (kind or words or len(numbers) <= _MOST_NUMBERED_LEVELS):
-            levels = pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object))
-            return pd.Series(levels.remove_categories(list(filter(is_missing, labels.names))), name=column.name)
-        values = np.array([*numbers, np.nan], dtype=float)[labels.codes]
-    if np.isinf(values).any():
-        raise ClrseqError(f"The covariate {column.name!r} holds an infinite value. Correct it, or leave it blank.")
-    return pd.Series(values, name=column.name)
+        labels = column.labels(no_level)
+        doubtful = list(filter(values.is_missing_phrase, labels.names))
+    if doubtful:
+        column.warn(
+            f"The covariate {column.name!r} has {listing(doubtful)} as a level of its own. "
+            "To leave those rows out instead, make it blank."
+        )
+    return column.categories(labels)
+
+
+def read_covariate(whole: Column, kind: str | None, rows: Array | None) -> pd.Series:
+    """Floats, or categories of text. Rows outside the mask are missing."""
+    column = whole.within(rows)
+    if (kind or _kind_of(column)) == "categorical":
+        return _levels(whole, column)
+    parsed = column.parsed(drop_unit=bool(column.words()))
+    if None in parsed:
+        raise ClrseqError(
+            f"The covariate {column.name!r} is not numeric: it has {listing(column.words())}. "
+            "Replace those values with numbers, or leave them blank."
+        )
+    return pd.Series(column.numbers(parsed, "covariate"), name=column.name)

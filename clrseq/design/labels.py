@@ -6,8 +6,8 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ class Labels:
 
     codes: Array
     names: list[str]
+    merged: Mapping[str, int] = field(default_factory=dict)  # other spellings that the data has, and their codes
 
     @staticmethod
     def of(column: pd.Series | pd.Index, keep_missing_words: bool = False) -> Labels:
@@ -41,28 +42,21 @@ class Labels:
         position = {name: index for index, name in enumerate(names)}
         return Labels(np.array([*(position.get(text, -1) for text in texts), -1], np.int32)[codes], names)
 
-    @staticmethod
-    def with_unused(column: pd.Series) -> Labels:
-        """Categories that no row has are named too, so that a cell type lost earlier is still reported."""
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            return Labels.of(column)
-        categories = Labels.of(column.dtype.categories)
-        return Labels(np.append(categories.codes, np.int32(-1))[column.cat.codes.to_numpy()], categories.names)
-
     def _find(self, wanted: str, what: str) -> int:
         if wanted in self.names:
             return self.names.index(wanted)
-        same = [index for index, name in enumerate(self.names) if _meaning(name) == _meaning(wanted)]
+        spellings = {name: code for code, name in enumerate(self.names)} | dict(self.merged)
+        same = {code for name, code in spellings.items() if _meaning(name) == _meaning(wanted)}
         if len(same) != 1:
             raise not_found(what, wanted, self.names)
-        return same[0]
+        return same.pop()
 
     def isin(self, wanted: Iterable[str], what: str) -> Array:
         """The rows with any of these labels. A label that no row has is an error."""
         return np.isin(self.codes, [self._find(label, what) for label in wanted])
 
     def take(self, rows: Array) -> Labels:
-        return Labels(self.codes[rows], self.names)
+        return Labels(self.codes[rows], self.names, self.merged)
 
     def compact(self) -> Labels:
         """Without unused names. No code may be missing."""
@@ -77,7 +71,7 @@ def _meaning(label: str) -> str:
     """Equal for spellings of one value: true and True, 1.0 and 1, composed and decomposed accents."""
     if label.lower() in ("true", "false"):
         return label.lower()
-    return unicodedata.normalize("NFC", re.sub(r"^(-?\d+)\.0+$", r"\1", label))
+    return unicodedata.normalize("NFC", re.sub(r"^(-?\d+)\.0+$", r"\1", label.strip()))
 
 
 def safe_names(labels: Sequence[str]) -> list[str]:

@@ -1,173 +1,153 @@
-"""Joining a clinical sheet to the cells."""
+"""A clinical sheet: where its header and rows are, and what its columns are called."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from ..arrays import Array
 from ..errors import ClrseqError, listing
-from ..feedback import counted
-from ..io.sheets import Grid, folded, read_grids, tidy
-from .labels import Labels
-from .responses import as_number, is_missing
+from ..io.sheets import SPACES, Grid, Row, folded, tidy
+from .values import has_decimal_comma
 
-_DECIMAL_COMMA = re.compile(r"[+−-]?\d*,\d+([eE][+-]?\d+)?")
-_THOUSANDS = r"[+−-]?[1-9]\d{{0,2}}({mark}\d{{3}})+"
+_MOST_TITLE_ROWS = 100
 
 
-class _Ids:
-    """Finds a sheet's id among ours: exactly, or else in another letter case where that is unambiguous."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self.exact = {tidy(name): index for index, name in enumerate(names)}
-        uses = Counter(name.casefold() for name in self.exact)
-        self.loose = {name.casefold(): index for name, index in self.exact.items() if uses[name.casefold()] == 1}
-
-    def find(self, text: str) -> int:
-        return self.exact.get(text, self.loose.get(text.casefold(), -1))
-
-
-@dataclass(frozen=True)
-class _Table:
-    header: list[str]
-    rows: list[tuple[int, list[str]]]
-    separator: str
-
-    def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
-
-
-def _find_table(grids: list[Grid], wanted: Sequence[str]) -> _Table | None:
-    """The header is the row that names most of the wanted columns; any rows above it are titles."""
-    names, best, found = {folded(name) for name in wanted}, (0, 1), None
-    for grid in grids:
-        for index, (_, cells) in enumerate(grid.rows[:50]):
-            score = (len(names & set(map(folded, cells))), min(len(cells), 2))
-            if score[0] and score[1] == 2 and score > best:
-                body = [row for row in grid.rows[index + 1 :] if row[1] != cells]
-                # R writes no header above its row names.
-                unnamed = [""] if body and all(len(row) == len(cells) + 1 and row[-1] for _, row in body) else []
-                best, found = score, _Table(unnamed + cells, body, grid.separator)
-    return found
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether these run 1, 2, 3 or 0, 1, 2."""
+    return len(cells) > 2 and any(all(cell == str(n) for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    table: _Table
-    ids: Labels
-    matches: Array  # for each row of the sheet, the code of its id, or -1
+    header: list[str]
+    rows: list[Row]
+    grid: Grid
+    row_word: str = "Line"  # or Column, if the file has a sample in each column
 
-    def position(self, name: str) -> int | None:
-        header = self.table.header
-        places = [i for i, cell in enumerate(header) if cell == tidy(name)]
-        places = places or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
-        if len(places) > 1:
-            raise ClrseqError(f"{self.path} has {len(places)} columns named {name!r}. Rename all but one.")
-        return places[0] if places else None
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
-    def _with_points(self, name: str, cells: list[str]) -> list[str]:
-        """Decimal commas as points. A value such as 1,234 is refused unless the file settles its meaning."""
-        commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
-        if any(as_number(cell) is None for cell in set(cells) - set(commas)):
-            return cells
-        if self.table.separator == ";" or not commas:
-            mark = r"\."
-            doubtful = [cell for cell in cells if "." in cell and not is_missing(cell)]
-            in_file = (_DECIMAL_COMMA.fullmatch(cell) for _, row in self.table.rows for cell in row)
-            doubtful = doubtful if self.table.separator == ";" and any(in_file) else []
-        else:
-            mark, doubtful = ",", commas
-        if doubtful and all(re.fullmatch(_THOUSANDS.format(mark=mark), cell) for cell in doubtful):
+    def title(self, column: int) -> str:
+        return repr(self.header[column]) if self.header[column] else f"its unnamed column {column + 1}"
+
+    @cached_property
+    def names(self) -> dict[str, int]:
+        """The named columns. A repeated name gets a number."""
+        uses: Counter[str] = Counter()
+        names = {}
+        for column, name in enumerate(self.header):
+            uses[name] += 1
+            if name:
+                names[name if uses[name] == 1 else f"{name} ({uses[name]})"] = column
+        return names
+
+    def positions(self, name: str) -> list[int]:
+        exact = [i for i, cell in enumerate(self.header) if cell == tidy(name)]
+        loose = [i for i, cell in enumerate(self.header) if folded(cell) == folded(name)]
+        return exact or loose or ([self.names[name]] if name in self.names else [])
+
+    @cached_property
+    def decimal(self) -> str:
+        """Files are separated by semicolons where the comma is the decimal mark."""
+        with_commas = (has_decimal_comma(cell) for _, cells in self.rows for cell in cells if "," in cell)
+        return "," if self.grid.separator == ";" and any(with_commas) else ""
+
+    @cached_property
+    def misfit(self) -> Row | None:
+        """The first row whose values cannot be put under the header's names."""
+        width, spaced = len(self.header), self.grid.separator in (" ", SPACES)
+        rows = (row for row in self.rows if self.grid.separator and not _is_comment(row[1]))
+        return next((row for row in rows if any(row[1][width:]) or (spaced and len(row[1]) < width)), None)
+
+    def require_sound(self) -> None:
+        self.grid.require_whole(self.path)
+        if not self.rows:
+            raise ClrseqError(f"{self.path} has a header and no rows. Check that the right sheet was saved.")
+        if self.misfit and len(self.misfit[1]) > len(self.header):
             raise ClrseqError(
-                f"Line {self.table.rows[cells.index(doubtful[0])][0]} of {self.path} has {doubtful[0]!r} for "
-                f"{name!r}, which could be a decimal or a thousand. Save the numbers without thousands "
-                "separators and with decimal points."
-            )
-        return [cell.replace(",", ".") for cell in cells]
-
-    def column(self, name: str, position: int) -> pd.Series:
-        """Text for each cell of the data, None where the sheet has nothing."""
-        cells = self._with_points(name, self.table.cells(position))
-        values = np.full(len(self.ids.names) + 1, None, dtype=object)
-        lines: dict[int, int] = {}
-        for (line, _), code, cell in zip(self.table.rows, self.matches, cells, strict=True):
-            if code < 0 or is_missing(cell):
-                continue
-            if values[code] is not None and not same_value(values[code], cell):
-                raise ClrseqError(
-                    f"Lines {lines[code]} and {line} of {self.path} conflict: {self.ids.names[code]!r} has "
-                    f"{name!r} as both {values[code]!r} and {cell!r}. Keep one of the rows."
-                )
-            values[code], lines[code] = cell, line
-        return pd.Series(values[self.ids.codes], name=name, dtype=object)
-
-
-def same_value(first: str, second: str) -> bool:
-    one, other = as_number(first), as_number(second)
-    return first == second if one is None or other is None else bool(np.isclose(one, other, equal_nan=True))
-
-
-def _unmatched(sheet: Sheet, texts: list[str], noun: str) -> list[str]:
-    extra = [text for text, code in zip(texts, sheet.matches, strict=True) if code < 0 and text]
-    lacking = [sheet.ids.names[code] for code in np.setdiff1d(np.arange(len(sheet.ids.names)), sheet.matches)]
-    notes = []
-    if extra:
-        zeros = {text.lstrip("0") for text in extra} & {name.lstrip("0") for name in lacking}
-        hint = " Some differ only in leading zeros, which spreadsheets drop: store ids as text." if zeros else ""
-        notes.append(f"{sheet.path.name} has {counted(len(extra), 'row')} matching no {noun}: {listing(extra)}.{hint}")
-    if lacking:
-        notes.append(f"{sheet.path.name} has no row for {counted(len(lacking), noun)}: {listing(lacking)}.")
-    return notes
-
-
-def read_sheet(
-    path: Path, wanted: Sequence[str], sample: tuple[str, Labels] | None, cells: pd.Index
-) -> tuple[Sheet, list[str]]:
-    """The sheet, joined on the samples or else on the cell names, and notes on what did not match."""
-    grids = read_grids(path)
-    table = _find_table(grids, wanted)
-    if table is None:
-        first = max((grid.rows[0][1] for grid in grids if grid.rows), key=len, default=[])
-        raise ClrseqError(
-            f"{path} has none of the columns {listing(wanted)} beside an id column. "
-            + (f"Its first row has {listing(first, 20)}." if first else "It is empty.")
-        )
-    if not table.rows:
-        raise ClrseqError(f"{path} has a header and no rows. Check that the right sheet was saved.")
-    for line, row in table.rows:
-        if table.separator and any(row[len(table.header) :]):
-            raise ClrseqError(
-                f"Line {line} of {path} has more values than its header has names. "
+                f"Line {self.misfit[0]} of {self.path} has more values than its header has names. "
                 "Put quotes around values that contain the separator, such as decimal commas."
             )
-    for key in [sample, None] if sample else [None]:
-        name, ids = key or ("", Labels.of(cells, keep_missing_words=True))
-        noun = "sample" if key else "cell"
-        finder = _Ids(ids.names)
-        named = [i for i, cell in enumerate(table.header) if name and folded(cell) == folded(name)]
-        data = {folded(column) for column in wanted}
-        columns = named or [i for i, cell in enumerate(table.header) if folded(cell) not in data]
-        matches = {i: np.array([finder.find(text) for text in table.cells(i)], int) for i in columns}
-        counts = {i: len(set(found.tolist()) - {-1}) for i, found in matches.items()}
-        best = [i for i in columns if counts[i] == max(counts.values()) > 0]
-        if any((matches[i] != matches[best[0]]).any() for i in best):
+        if self.misfit:
             raise ClrseqError(
-                f"In {path}, the columns {listing(table.header[i] for i in best)} could each hold the {noun} ids. "
-                + (f"Name the right one {name!r}." if name else "Remove the wrong one.")
+                f"Line {self.misfit[0]} of {self.path} has fewer values than its header has names, and spaces do not "
+                "show which is missing. Write NA there, or save the sheet as CSV."
             )
-        if best:
-            sheet = Sheet(path, table, ids, matches[best[0]])
-            return sheet, _unmatched(sheet, table.cells(best[0]), noun)
-    ours = f"a sample such as {listing(sample[1].names[:3])}" if sample else f"a cell such as {listing(cells[:2])}"
-    raise ClrseqError(
-        f"No row of {path} matches {ours}; its first column has {listing(table.cells(0)[:3])}. "
-        + ("Make the ids agree, leading zeros included." if sample else "To join on samples, give --sample COL.")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("# ", "##")) or cells[0] == "#"
+
+
+def _below(path: Path, grid: Grid, index: int, row_word: str = "Line") -> Sheet:
+    header = grid.rows[index][1]
+    body = [row for row in grid.rows[index + 1 :] if row[1] != header and not _is_comment(row[1])]
+    # R writes no heading above its row names. A separator at the end of each line looks the same, but for them.
+    if sum(len(cells) == len(header) + 1 for _, cells in body) > 0.9 * len(body):
+        filled = sum(any(cells[len(header) :]) for _, cells in body)
+        firsts = [cells[0] for _, cells in body]
+        if all(len(cells) > len(header) for _, cells in body) and (
+            filled > 1 or filled == len(body) or (counts_rows(firsts) and grid.separator == " ")
+        ):
+            header = ["", *header]
+    return Sheet(path, header, body, grid, row_word)
+
+
+def _turned(grid: Grid) -> Grid:
+    columns = zip_longest(*(cells for _, cells in grid.rows), fillvalue="")
+    return Grid([(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)], grid.separator)
+
+
+def _named_headers(path: Path, grids: list[Grid], wanted: set[str]) -> Iterator[tuple[int, Sheet]]:
+    for grid in grids:
+        counts = [len(wanted & set(map(folded, cells))) for _, cells in grid.rows[:_MOST_TITLE_ROWS]]
+        sheets = [(count, _below(path, grid, index)) for index, count in enumerate(counts) if 0 < count == max(counts)]
+        yield from ((count, sheet) for count, sheet in sheets if len(sheet.header) > 1)
+        if 1 < len(grid.rows) <= _MOST_TITLE_ROWS:
+            down = len(wanted & {folded(cells[0]) for _, cells in grid.rows})
+            if down > max(*counts, 1):
+                yield down, _below(path, _turned(grid), 0, "Column")
+
+
+def _preference(found: tuple[int, Sheet]) -> tuple[object, ...]:
+    count, sheet = found
+    # A title may mention the columns, and cBioPortal describes each in a comment above the real header.
+    spaced = sheet.grid.separator in (" ", SPACES)
+    sound = sheet.misfit is None and bool(sheet.rows)
+    return sound or not spaced, count, sound, sheet.row_word == "Line", not sheet.header[0].startswith("#")
+
+
+def sheet_with(path: Path, grids: list[Grid], wanted: Sequence[str]) -> Sheet | None:
+    """The header is the row that names most of the wanted columns; any rows above it are titles."""
+    found = max(_named_headers(path, grids, {folded(name) for name in wanted}), key=_preference, default=None)
+    return found[1] if found else None
+
+
+def likely_sheets(path: Path, grids: list[Grid]) -> list[Sheet]:
+    """With no name to go by, the header of each reading is its first row that is about as full as any."""
+    sheets = []
+    for grid in grids:
+        filled = [sum(map(bool, cells)) * (not _is_comment(cells)) for _, cells in grid.rows[:_MOST_TITLE_ROWS]]
+        full = [index for index, count in enumerate(filled) if count and count >= max(0.6 * max(filled), 2) - 1e-9]
+        full = [0] if filled[:1] == [1] and grid.rows[0][1][0] == "" and max(filled) == 2 else full
+        if full:
+            described = all(cells[0].startswith("#") for _, cells in grid.rows[:2]) and len(grid.rows) > 2
+            plain = [index for index in full if not (described and grid.rows[index][1][0].startswith("#"))]
+            sheets.append(_below(path, grid, (plain or full)[0]))
+    return [sheet for sheet in sheets if sheet.rows and sheet.misfit is None and not sheet.grid.broken_at]
+
+
+def lacks_columns(path: Path, grids: list[Grid], wanted: Sequence[str]) -> ClrseqError:
+    for grid in grids[:1]:
+        grid.require_whole(path)
+    first = next((grid.rows[0][1] for grid in grids if grid.rows and len(grid.rows[0][1]) > 1), None)
+    first = first or next((grid.rows[0][1] for grid in grids if grid.rows), [])
+    return ClrseqError(
+        f"{path} has none of the columns {listing(wanted)} beside an id column. "
+        + (f"Its first row has {listing(first, 20)}." if first else "It is empty.")
     )

@@ -1,7 +1,61 @@
-"""Opening the data of a study."""
+"""Opening the data of a study: an AnnData, or a count table with its sheet."""
 
-from ..io.dataset import Data, Dataset, PathLike, open_dataset
+import os
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import ClrseqError, listing
+from ..io.count_tables import Table, is_table, read_table
+from ..io.dataset import Data, Dataset, MemoryDataset, PathLike, fingerprint, open_dataset
+from ..io.sheets import read_grids
+from .annotations import Annotations
+from .metadata import likely_sheets
+from .orientation import Orientation, by_look, by_sheet
+from .table_study import as_anndata, storable
 
 
-def open_study(data: Data | Dataset, metadata: PathLike | None, sample: str | None) -> Dataset:
-    return open_dataset(data)
+def _orient(table: Table, metadata: Path) -> Orientation:
+    grids = read_grids(metadata, warn=False)
+    if metadata.samefile(table.path):
+        grids = [grid for grid in grids if grid.tab != table.tab]
+        if not grids:
+            raise ClrseqError(
+                f"{metadata} is given as both the data and the sheet, so its genes cannot be told from its clinical "
+                "columns. Move the clinical columns to a file of their own, and give that as --metadata."
+            )
+    if found := by_sheet(table, grids):
+        return found
+    for grid in grids[:1]:
+        grid.require_whole(metadata)
+    sheets = likely_sheets(metadata, grids)
+    theirs = f"The sheet's first row has {listing(sheets[0].rows[0][1], 5)}" if sheets else "The sheet has no rows"
+    columns = [table.headers[-1][column] for column in table.value_columns]
+    raise ClrseqError(
+        f"No column of {metadata} names the samples of {table.path}, whose columns are {listing(columns, 3)} and "
+        f"whose rows are {listing(table.texts[0], 3)}. {theirs}. Make the ids agree, leading zeros included."
+    )
+
+
+def _copy_sheet(dataset: MemoryDataset, metadata: Path, sample: str | None) -> None:
+    """The sheet's columns go to obs, so that the output stands alone. The design is read from the sheet itself."""
+    # Any fault is reported when the design is read, by a reader that knows which columns matter.
+    with suppress(ClrseqError):
+        columns = Annotations(dataset, metadata, sample, [], quiet=True)
+        for name, stored in zip(columns.names, storable(columns.names), strict=True):
+            dataset.adata.obs[stored] = columns.typed(name).array
+
+
+def open_study(
+    data: Data | Dataset, metadata: PathLike | None, sample: str | None, known_genes: Collection[str] = ()
+) -> Dataset:
+    """With no sheet to show which way round a count table is, `known_genes` may."""
+    if not isinstance(data, str | os.PathLike) or not is_table(path := Path(data)):
+        return open_dataset(data)
+    opened_as, table = fingerprint(path), read_table(path)
+    way = by_look(table, set(known_genes)) if metadata is None else _orient(table, Path(metadata))
+    dataset = MemoryDataset(as_anndata(table, way))
+    dataset.name, dataset.path, dataset.opened_as, dataset.is_table = str(path), path, opened_as, True
+    if metadata is not None:
+        _copy_sheet(dataset, Path(metadata), sample)
+    return dataset

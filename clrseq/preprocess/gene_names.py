@@ -54,15 +54,32 @@ def _are_row_numbers(names: Array) -> bool:
     return max(map(int, names)) <= max(70_000, 2 * len(names))
 
 
-def _pair_off(places: Array, theirs: Array, ours: Array, spelling: Callable[[str], str]) -> None:
-    """Fill the open places with unclaimed columns of the same name. Repeats pair in their order."""
-    free, taken = defaultdict(list), set(places.tolist())
-    for column in reversed(range(len(ours))):
-        if column not in taken:
+def _pair_off(places: Array, theirs: Array, ours: Array) -> None:
+    """Fill the open places with unclaimed columns of the same name, exact matches first."""
+    spelling: Callable[[str], str]
+    for spelling in (str, _loosely):
+        open_rows = np.flatnonzero((places < 0) & (theirs != ""))
+        if not len(open_rows):
+            return
+        free = defaultdict(list)
+        for column in np.setdiff1d(np.arange(len(ours)), places)[::-1]:
             free[spelling(ours[column])].append(column)
-    for row in np.flatnonzero(places < 0):
-        if columns := free.get(spelling(theirs[row])):
-            places[row] = columns.pop()
+        for row in open_rows:
+            if columns := free.get(spelling(theirs[row])):
+                places[row] = columns.pop()
+
+
+def _ensembl_column(var: pd.DataFrame, ids: Array) -> Array | None:
+    """Where the index holds symbols, scanpy's 10x reader and others keep the ids in a column."""
+
+    def are_ensembl(names: Array) -> bool:
+        return 2 * sum(bool(_VERSIONED_ID.fullmatch(str(name))) for name in names) > len(names)
+
+    if not are_ensembl(ids[:50]):
+        for _, column in var.items():
+            if are_ensembl(column.iloc[:50].to_numpy()):
+                return Labels.of(column).texts()
+    return None
 
 
 @dataclass(frozen=True)
@@ -72,6 +89,7 @@ class GeneNames:
     ids: Array  # from the var index
     names: Array  # symbols if a column of them was named, or else the ids
     given: Array  # the names before they were made unique
+    ensembl: Array | None = None  # from a var column, if the index has other names
 
     @staticmethod
     def of(var: pd.DataFrame, symbols: str | None) -> GeneNames:
@@ -80,12 +98,12 @@ class GeneNames:
         if "_index" in var.columns and all(str(name).isdigit() for name in index):
             index = pd.Index(var["_index"])
         ids = given = _texts(index)
-        if symbols is not None:
+        if symbols is not None and (symbols != index.name or symbols in var.columns):
             if symbols not in var.columns:
                 raise not_found("--gene-symbols column in var", symbols, var.columns)
             texts = Labels.of(var[symbols]).texts()
             given = np.where(texts == "", ids, texts)
-        return GeneNames(_unique(ids), _unique(given), given)
+        return GeneNames(_unique(ids), _unique(given), given, _ensembl_column(var, ids))
 
     @staticmethod
     def from_table(table: pd.DataFrame) -> GeneNames:
@@ -98,32 +116,49 @@ class GeneNames:
         """Whether the genes are known only by their row numbers."""
         return _are_row_numbers(self.names)
 
+    @property
+    def _numbers(self) -> Array:
+        return self.names if all(name.isdigit() for name in self.names) else self.ids
+
     @cached_property
-    def _identities(self) -> list[Array]:
-        """What tells these genes apart in another file, the surest first."""
-        if np.array_equal(self.ids, self.names):
-            return [self.ids]
-        return [self.names] if _are_row_numbers(self.ids) and not self.numbered else [self.ids, self.names]
+    def _stable_ids(self) -> Array:
+        """Blank where the ids are only row numbers, which mean nothing in another file."""
+        return np.full(len(self.ids), "", dtype=object) if _are_row_numbers(self.ids) else self.ids
+
+    @cached_property
+    def _symbols(self) -> Array:
+        """Blank where a row number stands in for a missing symbol."""
+        return np.where((self._stable_ids == "") & (self.names == self.ids), "", self.names)
 
     def match(self, stored: pd.DataFrame) -> Array:
         """For each row of a table of `gene` and `gene_id` from another file, its column here, or -1."""
         other = GeneNames.from_table(stored)
-        if np.array_equal(other.ids, self.ids) and (self.numbered or np.array_equal(other.names, self.names)):
+        if np.array_equal(other.ids, self.ids) and np.array_equal(other.names, self.names):
             return np.arange(len(self.ids))
         places = np.full(len(other.ids), -1)
-        for spelling in (str, _loosely):
-            for theirs in other._identities:
-                for ours in self._identities:
-                    _pair_off(places, theirs, ours, spelling)
-        if (places < 0).all() and (self.numbered or other.numbered):
-            _pair_off(places, other.ids, self.ids, str)
+        if self.numbered or other.numbered:
+            _pair_off(places, other._numbers, self._numbers)
+            return places
+        _pair_off(places, other._stable_ids, self._stable_ids)
+        ids = self._stable_ids if self.ensembl is None else self.ensembl
+        _pair_off(places, other._stable_ids, ids)
+        symbols = other._symbols
+        if (places >= 0).any() and all(_VERSIONED_ID.fullmatch(name) for name in ids[places[places >= 0][:20]]):
+            # Of two genes with one symbol, the one whose id is absent must not take the other's place.
+            symbols = np.where(pd.Index(other.given).duplicated(keep=False), "", symbols)
+        for theirs, ours in ((symbols, self._symbols), (other._stable_ids, self._symbols), (symbols, ids)):
+            _pair_off(places, theirs, ours)
+        found = places >= 0
+        if found.any() and np.array_equal(other.ids[found], self.ids[places[found]]):
+            _pair_off(places, other.ids, self.ids)  # the numbering is the same, so genes with no symbol match too
         return places
 
     @cached_property
     def _columns(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
         exact, loose = defaultdict(set), defaultdict(set)
-        for column, spellings in enumerate(zip(self.ids, self.names, self.given, strict=True)):
-            for name in set(spellings):
+        ensembl = self.ids if self.ensembl is None else self.ensembl
+        for column, spellings in enumerate(zip(self.ids, self.names, self.given, ensembl, strict=True)):
+            for name in set(spellings) - {""}:
                 exact[name].add(column)
                 loose[_loosely(name)].add(column)
         return exact, loose
@@ -131,4 +166,4 @@ class GeneNames:
     def find(self, wanted: Sequence[str]) -> list[list[int]]:
         """The columns for each name or id: exact matches, or else those in another letter case or version."""
         exact, loose = self._columns
-        return [sorted(exact.get(name) or loose.get(_loosely(name), ())) for name in wanted]
+        return [sorted(exact.get(name) or loose.get(_loosely(name), set())) for name in wanted]

@@ -14,37 +14,21 @@ from ..arrays import Array
 from ..design.labels import Labels
 from ..errors import ClrseqError, UnfittableError, listing, not_found
 from ..feedback import counted
-from ..io.sheets import read_grids
 from ..options import FitOptions
+from .gene_lists import read_gene_list
 from .gene_names import GeneNames
 
 DEFAULT_MIN_DETECTED = 0.01
-_HEADINGS = frozenset(
-    {"gene", "genes", "symbol", "gene_symbol", "gene symbol", "gene_name", "gene_id", "name", "id", "x"}
-)
-
-
-def _listed(source: str | Sequence[str], genes: GeneNames) -> list[str]:
-    """The names in a list, or in whichever column or lone row of a file matches most genes."""
-    if not isinstance(source, str):
-        return list(source)
-    readings = []
-    for grid in read_grids(Path(source)):
-        rows = [cells for _, cells in grid.rows if not cells[0].startswith("#")]
-        width = max(map(len, rows), default=0)
-        readings += rows if len(rows) == 1 else [[row[i] for row in rows if row[i:]] for i in range(width)]
-    known = {name.casefold() for names in (genes.ids, genes.names) for name in names}
-    best = max(readings, key=lambda names: sum(name.casefold() in known for name in names), default=[])
-    return [name for name in best if name and (name.casefold() in known or name.casefold() not in _HEADINGS)]
 
 
 def _mask_of_list(source: str | Sequence[str], genes: GeneNames, flag: str, warnings: list[str]) -> Array:
-    wanted = list(dict.fromkeys(_listed(source, genes)))
+    listed = read_gene_list(Path(source), genes, warnings) if isinstance(source, str) else source
+    wanted = list(dict.fromkeys(listed))
     found = genes.find(wanted)
     if not any(found):
         raise ClrseqError(
             f"None of the genes in {flag} ({listing(wanted, 3) or 'it is empty'}) is in the data, which has "
-            f"names like {listing(genes.names[:3])}. If the symbols are in a var column, give --gene-symbols COL."
+            f"names like {listing(genes.names[:3])}. If the symbols are in another column, give --gene-symbols COL."
         )
     if missing := [name for name, columns in zip(wanted, found, strict=True) if not columns]:
         warnings.append(f"Not in the data: {counted(len(missing), 'name')} from {flag}: {listing(missing)}.")
@@ -97,11 +81,12 @@ class GeneRules:
         return GeneRules(listed, forced, excluded, n_top, least, warnings)
 
     def choose(
-        self, detected: Array, varies: Array, most_variable: Callable[[Array], Array]
+        self, detected: Array, varies: Array, most_variable: Callable[[Array], Array], noun: str = "cell"
     ) -> tuple[Array, dict[str, int]]:
         """The columns to fit, and how many were dropped for each reason.
 
-        `most_variable` takes the candidate columns and gives a mask over them.
+        `most_variable` takes the candidate columns and gives a mask over them. `noun` is what `detected` is a
+        share of.
         """
         kept, dropped = np.ones(len(varies), bool), {}
 
@@ -112,7 +97,7 @@ class GeneRules:
         if self.listed is not None:
             drop(~self.listed, "not listed")
         drop(self.excluded, "excluded by pattern")
-        drop(detected < self.min_detected * (1 - 1e-12), f"seen in under {self.min_detected * 100:g}% of cells")
+        drop(detected < self.min_detected * (1 - 1e-12), f"seen in under {self.min_detected * 100:g}% of {noun}s")
         drop(~varies, "constant")
         if 0 < self.n_top < kept.sum():
             candidates, dull = np.flatnonzero(kept), np.zeros(len(kept), bool)

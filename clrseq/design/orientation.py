@@ -1,0 +1,143 @@
+"""Which way round a count table is, and which of its columns are samples or genes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ClrseqError, listing
+from ..io.count_tables import GENE_HEADING, Table
+from ..io.sheets import Grid, heading_key
+from .ids import Ids, file_stem, ids_within
+from .labels import label_text
+from .links import all_whole, holds_row_numbers, names_ids
+from .metadata import Sheet
+
+_POSITION = r"chr|chrom|chromosome(name)?|seqnames?|(gene|tx)?(start|end|stop)(position)?|strand"
+# Numbers that counting and testing tools write beside the samples.
+_ABOUT_A_GENE = re.compile(
+    rf"{_POSITION}|(gene|transcript|exon|effective|eff)?(length|len|width)|gc(content)?|entrez\w*|tax(on)?id|"
+    r"basemean|log2?f(old)?c(hange)?|lfcse|logcpm|aveexpr|stat|p(val(ue)?|adj)|adjpval|fdr|qvalue|total|sum|mean|average"
+)
+_KNOWN_GENE = re.compile(r"ENS[A-Z]*[GT]\d{9,}.*|ACTB|GAPDH|B2M|RP[LS]\d\d?A?|(hsa|mmu)-(mir|let)-.*", re.IGNORECASE)
+
+
+def is_position(heading: str) -> bool:
+    return bool(re.fullmatch(_POSITION, heading_key(heading)))
+
+
+def is_gene_heading(heading: str) -> bool:
+    return bool(GENE_HEADING.fullmatch(heading_key(heading)))
+
+
+def describes_genes(heading: str) -> bool:
+    return is_gene_heading(heading) or bool(_ABOUT_A_GENE.fullmatch(heading_key(heading)))
+
+
+def cells_of(table: Table, column: int) -> list[str]:
+    if column in table.texts:
+        return table.texts[column]
+    numbers = table.values[:, table.value_columns.index(column)]
+    return ["" if np.isnan(number) else label_text(number) for number in numbers]
+
+
+@dataclass(frozen=True)
+class Orientation:
+    header: list[str]
+    sample_column: int | None  # where the samples are named, if they are rows
+    samples: list[str]  # for each row or each column of numbers, under the sheet's ids where it has them
+    in_sheet: list[int]  # each one's row in the sheet, or -1
+    sheet: Sheet | None = None
+
+    @property
+    def matched(self) -> int:
+        return len({name for name, row in zip(self.samples, self.in_sheet, strict=True) if row >= 0})
+
+
+def _without_paths(names: Sequence[str]) -> list[str]:
+    stems = [file_stem(name) for name in names]
+    return stems if len(set(stems)) == len(set(names)) else list(names)
+
+
+def _axes(table: Table) -> Iterator[Orientation]:
+    """Every place where the samples' names could be."""
+    for header in table.headers[::-1]:
+        names = [header[column] for column in table.value_columns]
+        yield Orientation(header, None, names, [-1] * len(names))
+    header = table.headers[-1]
+    numbered = [column for column in table.value_columns[:3] if names_ids(header[column])]
+    for column in [*table.texts, *numbered]:
+        names = cells_of(table, column)
+        if not is_gene_heading(header[column]) and not is_position(header[column]):
+            yield Orientation(header, column, names, [-1] * len(names))
+
+
+def _against(axis: Orientation, ids: Ids, sheet: Sheet, column: int) -> Orientation:
+    cells = sheet.cells(column)
+    ours, theirs = ids.pair(cells)
+    row_of = {code: row for row, code in enumerate(theirs.tolist()) if code >= 0}
+    rows = [row_of.get(code, -1) for code in ours.tolist()]
+    if not row_of and len(axis.samples) <= 10 * len(cells) and len(set(cells)) > len(cells) / 2:
+        inside = ids_within(axis.samples, cells)
+        rows = [cells.index(inside[index]) if index in inside else -1 for index in range(len(rows))]
+    renamed = [cells[row] if row >= 0 else name for name, row in zip(_without_paths(axis.samples), rows, strict=True)]
+    names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
+    return Orientation(axis.header, axis.sample_column, names, rows, sheet)
+
+
+def _columns_of(grid: Grid, table: Table) -> Sheet:
+    """Every row counts, since ids show themselves wherever the sheet's header is."""
+    width = max((len(cells) for _, cells in grid.rows), default=0)
+    return Sheet(table.path, [""] * width, grid.rows, grid)
+
+
+def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
+    """The axis that has the greatest share of its names in some column of the sheet."""
+    found: list[tuple[bool, float, int, Orientation]] = []
+    sheets = [_columns_of(grid, table) for grid in grids]
+    for axis in _axes(table):
+        ids = Ids(axis.samples)
+        numbered = axis.sample_column is not None and holds_row_numbers(axis.header[axis.sample_column], axis.samples)
+        for sheet in sheets:
+            for column in range(len(sheet.header)):
+                tried = _against(axis, ids, sheet, column)
+                share = tried.matched / len(set(axis.samples))
+                # Gene numbers match any column of ages by chance.
+                enough = share > 0.5 or (not all_whole(axis.samples) and 2 * tried.matched >= len(sheet.rows) - 1)
+                if tried.matched > 1 and (enough or (axis.sample_column is None and share > 0.1)):
+                    found.append((not numbered, tried.matched * share, -len(found), tried))
+    return max(found)[-1] if found else None
+
+
+def _gene_likeness(names: Sequence[str], known: Collection[str]) -> int:
+    return sum(name in known or bool(_KNOWN_GENE.fullmatch(name)) for name in names)
+
+
+def by_look(table: Table, known_genes: Collection[str]) -> Orientation:
+    """With no sheet: by names that are surely genes, then by the headings, then by the shape."""
+    axes = list(_axes(table))
+    across = max((axis for axis in axes if axis.sample_column is None), key=lambda axis: len(set(axis.samples)))
+    down = max(
+        (axis for axis in axes if axis.sample_column is not None),
+        key=lambda axis: (len(set(axis.samples)), not all_whole(axis.samples)),
+        default=None,
+    )
+    headings = [across.header[column] for column in table.texts]
+    rows, columns = table.values.shape
+    votes = (
+        max(_gene_likeness(cells, known_genes) for cells in table.texts.values())
+        - _gene_likeness(across.samples, known_genes),
+        any(map(is_gene_heading, headings)) - any(names_ids(h) and len(heading_key(h)) > 2 for h in headings),
+        (rows >= 2 * columns) - (columns >= 2 * rows),
+    )
+    if down and not any(votes):
+        raise ClrseqError(
+            f"It is not clear whether the genes of {table.path} are its rows ({listing(down.samples[:2])}…) or its "
+            f"columns ({listing(across.samples[:2])}…). Head its first column 'gene' or 'sample', whichever it holds, "
+            "or give a --metadata sheet that lists the samples."
+        )
+    chosen = across if down is None or next(filter(None, votes)) > 0 else down
+    return Orientation(chosen.header, chosen.sample_column, _without_paths(chosen.samples), chosen.in_sheet)
