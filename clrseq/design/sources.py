@@ -1,5 +1,7 @@
 """Opening the data of a study: an AnnData, or a count table with its sheet."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Collection
 from contextlib import suppress
