@@ -87,14 +87,11 @@ def _is_comment(cells: list[str]) -> bool:
 def _below(path: Path, grid: Grid, index: int, row_word: str = "Line") -> Sheet:
     header = grid.rows[index][1]
     body = [row for row in grid.rows[index + 1 :] if row[1] != header and not _is_comment(row[1])]
-    # R writes no heading above its row names. A separator at the end of each line looks the same, but for them.
-    if sum(len(cells) == len(header) + 1 for _, cells in body) > 0.9 * len(body):
-        filled = sum(any(cells[len(header) :]) for _, cells in body)
-        firsts = [cells[0] for _, cells in body]
-        if all(len(cells) > len(header) for _, cells in body) and (
-            filled > 1 or filled == len(body) or (counts_rows(firsts) and grid.separator == " ")
-        ):
-            header = ["", *header]
+    # R writes no heading above its row names. A separator at the end of each line adds a cell too, but a blank one.
+    if all(len(cells) > len(header) for _, cells in body) and any(
+        len(cells) == len(header) + 1 and cells[-1] for _, cells in body
+    ):
+        header = ["", *header]
     return Sheet(path, header, body, grid, row_word)
 
 

@@ -78,6 +78,9 @@ def _has_set_in_each_column(rows: list[list[str]], path: Path) -> bool:
     filled = [{column for column, cell in enumerate(row) if cell} for row in rows]
     if len(rows) < 3 or not all(below <= above for above, below in pairwise([filled[0], *filled[2:]])):
         return False
+    below = [bool(_SYMBOL.fullmatch(cell)) for row in rows[2:] for cell in row if cell]
+    if sum(below) < 0.9 * len(below):
+        return False
     if len(rows[0]) > 2 and not any(_SYMBOL.fullmatch(c) and heading_key(c) not in _NO_DESCRIPTION for c in rows[1]):
         return True
     families = {_family(cell) for row in rows[2:] for cell in row[1:] if cell and cell != "NA"}
