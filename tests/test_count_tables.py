@@ -152,3 +152,11 @@ def test_features_that_are_not_genes(names, types, expected):
     var = pd.DataFrame({"feature_types": types} if types else {}, index=names)
     mask, notices = other_features(var, GeneNames.of(var, None))
     assert list(mask) == expected and all(name in " ".join(notices) for name in var.index[mask])
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("with_sheet", [False, True])
+def test_a_single_new_sample(opened, sheet, turned, with_sheet):
+    one = COUNTS.iloc[:, :1]
+    adata = opened((one.T if turned else one).to_csv(), sheet if with_sheet else None)
+    np.testing.assert_array_equal(adata.X, STUDY.X[:1])

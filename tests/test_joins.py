@@ -172,3 +172,25 @@ def test_a_transposed_matrix_is_named(tmp_path):
         fitted(anndata.AnnData(study.to_df().T), metadata=tmp_path / "sheet.csv")
     with refused("var has one.*transposed"):
         fitted(study.T)
+
+
+def test_ages_are_not_taken_for_numbered_ids(join):
+    sheet = pd.DataFrame({"Code": [f"P{i}" for i in range(1, 21)], "age": range(18, 38), "score": 1})
+    with refused("No row .* matches a sample"):
+        join({"donor": range(1, 21)}, sheet)
+
+
+def test_a_library_that_is_named_after_its_donor(join):
+    obs = pd.DataFrame({"donor": list("aabb")}, index=["a", "a.N", "b", "b.N"])
+    assert list(scores(join(obs, "id,score\na,1\na.N,2\nb,3\nb.N,4"))) == [1, 2, 3, 4]
+    assert list(scores(join(obs, "id,score\na,1\nb,3"))) == [1, 1, 3, 3]
+
+
+def test_visits_that_cannot_be_told_apart_draw_a_warning(join):
+    columns = join({"donor": list("aabb")}, "donor,visit,score\na,1,5\na,2,\nb,1,6\nb,2,6")
+    assert list(scores(columns)) == [5, 5, 6, 6] and "some rows for 'a' have 'score'" in columns.warnings[0]
+
+
+def test_a_sheets_numbered_levels_are_named_as_obs_would_name_them(join):
+    columns = join({"donor": list("ab")}, "donor,score\na,1.0\nb,2.0")
+    assert list(columns.covariate("score", "categorical")) == ["1", "2"]

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..errors import ClrseqError, listing, not_found
-from ..feedback import counted, log
+from ..feedback import log
 from ..io.dataset import Dataset, PathLike
 from ..io.sheets import read_grids, tidy
 from . import values
-from .columns import Column, level_key, same_value
+from .columns import Column, level_key
 from .covariates import read_covariate
 from .joins import Join, Joiner
 from .labels import Labels
 from .links import Key, Link
 from .metadata import Sheet, lacks_columns, likely_sheets, sheet_with
+from .overlay import overlay
 from .responses import read_response
 
 _TRANSPOSE = "It is transposed: samples must be its rows and genes its columns. In Python, save `adata.T` instead."
@@ -106,7 +106,7 @@ class Annotations:
         if strict and len(places) > 1:
             raise ClrseqError(f"{sheet.path} has {len(places)} columns named {name!r}. Rename all but one.")
         joined = self._join.column(name, places[0], self.warnings, strict)
-        return _overlay(own, joined, self._join) if own else joined
+        return overlay(own, joined, self._join) if own else joined
 
     def groups(self, name: str) -> Labels:
         """The --groupby column, in which a word such as NA may be a label."""
@@ -160,35 +160,3 @@ class Annotations:
         if name in self._own and not self._in_sheet(name):
             return self.dataset.obs_column(name)
         return self._column(name, "sheet", strict=False).typed()
-
-
-def _overlay(own: Column, joined: Column, join: Join) -> Column:
-    """The sheet's value where it has one, and obs's elsewhere."""
-    file, ours, theirs = join.sheet.path.name, own.texts, joined.texts
-    has_own, has_joined = (
-        np.array([*(not gone(text) for text in column.texts), False])[column.codes]
-        for column, gone in ((own, own.no_level()), (joined, joined.no_level()))
-    )
-    both = has_own & has_joined
-    pairs = pd.DataFrame({"unit": join.of_data[both], "own": own.codes[both], "sheet": joined.codes[both]})
-    pairs = pairs.value_counts(sort=False).reset_index()
-    pairs["same"] = np.array(
-        [same_value(ours[a], theirs[b]) for a, b in zip(pairs["own"], pairs["sheet"], strict=True)], bool
-    )
-    units = pairs.groupby("unit")["same"]
-    # A donor's row that says `tumour` must not relabel the donor's normal tissue.
-    if own.words() and 2 * (units.any() & ~units.all()).sum() > units.ngroups:
-        own.warn(f"{own.name!r} varies among rows that share one row of {file}, so it is taken from obs.")
-        return own
-    if len(differing := pairs[~pairs["same"]]):
-        examples = dict.fromkeys(
-            f"{theirs[b]} against {ours[a]}" for a, b in zip(differing["own"], differing["sheet"], strict=True)
-        )
-        own.warn(
-            f"{file} conflicts with obs on {own.name!r} for {counted(differing['count'].sum(), join.row_noun)} "
-            f"({listing(examples, 3)}). The sheet's values are used."
-        )
-    from_sheet = has_joined | (own.codes < 0)
-    recoded, texts = pd.factorize(np.array([*theirs, *ours], dtype=object))
-    codes = np.append(recoded, -1)[np.where(from_sheet, joined.codes, own.codes + len(theirs))]
-    return replace(joined, codes=codes, distinct=texts, order=own.order).within(None)

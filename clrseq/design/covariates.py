@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ..arrays import Array
 from ..errors import ClrseqError, listing
 from . import values
 from .columns import Column
+from .labels import label_text
 
 _KINDS = ("numeric", "categorical")
 # Categories that all read as numbers are ages rather than batches once there are more than this.
@@ -62,6 +64,9 @@ def _levels(whole: Column, column: Column) -> pd.Series:
     if all(map(values.is_dash, texts)):  # new samples may all be negative
         return column.categories(column.labels(values.is_marker))
     if numbers and not column.words():
+        if column.is_text and not column.stored_as_text:  # a sheet's 1.0 is the level 1
+            tidied = [text if (number := values.as_number(text)) is None else label_text(number) for text in texts]
+            column = replace(column, distinct=np.array(tidied, dtype=object))
         codes = values.missing_codes(np.unique(numbers))[0]
         labels = column.labels(lambda text: no_level(text) or values.stands_for_no_number(text))
         doubtful = [name for name in labels.names if values.as_number(name) in codes]

@@ -92,6 +92,8 @@ class Join:
                 if strict:
                     raise self._conflict(name, earlier, row, cells)
                 conflicts.append(unit)
+        if strict:
+            self._note_shared(name, np.array(says)[codes] == 2, warnings)
         if conflicts:
             chosen[conflicts] = -1
             warnings.append(f"{name!r} is left blank where the rows of {sheet.path.name} for one id disagree on it.")
@@ -102,6 +104,18 @@ class Join:
             if len(texts) < 10_000
         }
         return Column(name, of_units[self.of_data], texts, warnings, decimal=sheet.decimal, places=places).within(None)
+
+    def _note_shared(self, name: str, has_value: Array, warnings: list[str]) -> None:
+        """A blank beside a value is harmless for lanes, but not for visits that could not be told apart."""
+        units = np.intersect1d(self.of_sheet[has_value], self.of_sheet[~has_value])
+        units = units[units >= 0]
+        if len(units) and len(units := units[np.bincount(self.of_data + 1)[units + 1] > 1]):
+            ids = dict.fromkeys(map(self._sheet_id, np.flatnonzero(np.isin(self.of_sheet, units)).tolist()))
+            text = (
+                f"In {self.sheet.path.name}, some rows for {listing(ids, 3)} have {name!r} and others do not. The "
+                "value serves all data of that id. If the rows are visits, add a column that names them as obs does."
+            )
+            warnings += [text] if text not in warnings else []
 
     def _conflict(self, name: str, first: int, second: int, cells: list[str]) -> ClrseqError:
         sheet = self.sheet
@@ -222,7 +236,7 @@ class Joiner:
         link = tried.links[-1]
         if _tells_occasions_apart(link.heading) or not link.key.name:
             # One row for a sample may still be about only one of its visits.
-            about_one = _tells_occasions_apart(link.heading) and tried.count >= 0.9 * join.count
+            about_one = tried.count >= 0.9 * join.count
             share = tried.rows_covered / join.rows_covered
             if tried.count > join.count or (about_one and _LEAST_SHARE_NAMED <= share < 1 and _splits(link, join)):
                 return True
@@ -257,23 +271,31 @@ class Joiner:
             f"Check that they are the ids in {link.key.title}."
         )
 
-    def join(self) -> Join | None:
+    def _plain_links(self) -> tuple[Link | None, Link | None]:
+        """To the samples, and to the rows' names."""
         by_sample = self._link(self._key(self.sample)) if self.sample and self.sample in self.obs_columns else None
         try:
-            by_row = self._link(Key.of_rows(self.row_names, self.sheet))
+            return by_sample, self._link(Key.of_rows(self.row_names, self.sheet))
         except ClrseqError:
             if by_sample is None:
                 raise
-            by_row = None
-        links = [link for link in (by_sample, by_row) if link]
-        real = [link for link in links if not link.by_row_number]
-        # Rows that are only numbered match any column of small numbers.
-        if by_row in real and by_row and all_whole(by_row.key.labels.names):
-            if by_sample or not (names_ids(by_row.heading) or 2 * by_row.count > len(self.sheet.rows)):
-                real.remove(by_row)
-            elif counts_rows(list(map(str, self.row_names))):
-                real = [self._other_id() or by_row]
-        base = max(real, key=lambda link: (link.of_data >= 0).sum(), default=None) or self._other_id()
+            return by_sample, None
+
+    def _real_id(self, by_sample: Link | None, by_row: Link | None) -> Link | None:
+        by_sample, by_row = (link if link and not link.by_row_number else None for link in (by_sample, by_row))
+        if by_row is None:
+            return by_sample or self._other_id()
+        if all_whole(by_row.key.labels.names):  # rows that are only numbered match any column of small numbers
+            return by_sample or (counts_rows(list(map(str, self.row_names))) and self._other_id()) or by_row
+        if by_sample is None:
+            return by_row
+        if by_sample.column == by_row.column:  # a donor's first library may be named after the donor
+            return by_row if by_row.count > by_sample.count else by_sample
+        return max((by_sample, by_row), key=lambda link: int((link.of_data >= 0).sum()))
+
+    def join(self) -> Join | None:
+        by_sample, by_row = self._plain_links()
+        links, base = [link for link in (by_sample, by_row) if link], self._real_id(by_sample, by_row)
         if base is None and (numbered := [link for link in links if link.by_row_number]):
             self._accept_row_numbers(base := numbered[0])
         if base is None:

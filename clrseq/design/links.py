@@ -108,6 +108,13 @@ class Link:
         return self.count * (1.25 if names_ids(self.heading) else 1)
 
 
+def _may_be_chance(link: Link) -> bool:
+    """Ages and batch numbers match a few of any numbered ids."""
+    cells = link.sheet.cells(link.column)
+    is_anonymous = not names_ids(link.heading) and not link.by_row_number and all_whole(cells)
+    return is_anonymous and 2 * link.count < min(len(cells), len(link.of_ids))
+
+
 def _outranks_row_numbers(link: Link, most: int) -> bool:
     cells = [cell for cell in link.sheet.cells(link.column) if cell]
     if names_ids(link.heading) or not all_whole(cells):
@@ -119,6 +126,7 @@ def best_link(key: Key, sheet: Sheet, columns: Sequence[int], warnings: list[str
     """The column named as the key is, or else the one of these that has most of its ids."""
     named = sheet.positions(key.name) if key.name else []
     links = [link for column in named or columns if (link := Link.of(key, sheet, column)).count]
+    links = [link for link in links if named or not _may_be_chance(link)]
     if any(link.by_row_number for link in links):
         most = max(link.count for link in links)
         real = [link for link in links if not link.by_row_number and _outranks_row_numbers(link, most)]

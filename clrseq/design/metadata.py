@@ -95,7 +95,8 @@ def _below(path: Path, grid: Grid, index: int, row_word: str = "Line") -> Sheet:
     return Sheet(path, header, body, grid, row_word)
 
 
-def _turned(grid: Grid) -> Grid:
+def turned(grid: Grid) -> Grid:
+    """For a sheet with a sample in each column."""
     columns = zip_longest(*(cells for _, cells in grid.rows), fillvalue="")
     return Grid([(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)], grid.separator)
 
@@ -108,7 +109,7 @@ def _named_headers(path: Path, grids: list[Grid], wanted: set[str]) -> Iterator[
         if 1 < len(grid.rows) <= _MOST_TITLE_ROWS:
             down = len(wanted & {folded(cells[0]) for _, cells in grid.rows})
             if down > max(*counts, 1):
-                yield down, _below(path, _turned(grid), 0, "Column")
+                yield down, _below(path, turned(grid), 0, "Column")
 
 
 def _preference(found: tuple[int, Sheet]) -> tuple[object, ...]:
@@ -129,19 +130,21 @@ def likely_sheets(path: Path, grids: list[Grid]) -> list[Sheet]:
     """With no name to go by, the header of each reading is its first row that is about as full as any."""
     sheets = []
     for grid in grids:
-        filled = [sum(map(bool, cells)) * (not _is_comment(cells)) for _, cells in grid.rows[:_MOST_TITLE_ROWS]]
-        full = [index for index, count in enumerate(filled) if count and count >= max(0.6 * max(filled), 2) - 1e-9]
-        full = [0] if filled[:1] == [1] and grid.rows[0][1][0] == "" and max(filled) == 2 else full
+        # The heading above row names may be blank.
+        filled = [
+            0 if _is_comment(cells) else 1 + sum(map(bool, cells[1:])) for _, cells in grid.rows[:_MOST_TITLE_ROWS]
+        ]
+        full = [index for index, count in enumerate(filled) if count > 1 and count >= 0.6 * max(filled)]
+        # cBioPortal describes the columns in several rows that start with a # sign.
+        if full[1:] and all(grid.rows[index][1][0].startswith("#") for index in full[:2]):
+            full = [index for index in full if not grid.rows[index][1][0].startswith("#")]
         if full:
-            described = all(cells[0].startswith("#") for _, cells in grid.rows[:2]) and len(grid.rows) > 2
-            plain = [index for index in full if not (described and grid.rows[index][1][0].startswith("#"))]
-            sheets.append(_below(path, grid, (plain or full)[0]))
+            sheets.append(_below(path, grid, full[0]))
     return [sheet for sheet in sheets if sheet.rows and sheet.misfit is None and not sheet.grid.broken_at]
 
 
 def lacks_columns(path: Path, grids: list[Grid], wanted: Sequence[str]) -> ClrseqError:
-    for grid in grids[:1]:
-        grid.require_whole(path)
+    grids[0].require_whole(path)
     first = next((grid.rows[0][1] for grid in grids if grid.rows and len(grid.rows[0][1]) > 1), None)
     first = first or next((grid.rows[0][1] for grid in grids if grid.rows), [])
     return ClrseqError(

@@ -52,10 +52,6 @@ class Orientation:
     in_sheet: list[int]  # each one's row in the sheet, or -1
     sheet: Sheet | None = None
 
-    @property
-    def matched(self) -> int:
-        return len({name for name, row in zip(self.samples, self.in_sheet, strict=True) if row >= 0})
-
 
 def _without_paths(names: Sequence[str]) -> list[str]:
     stems = [file_stem(name) for name in names]
@@ -71,45 +67,48 @@ def _axes(table: Table) -> Iterator[Orientation]:
     numbered = [column for column in table.value_columns[:3] if names_ids(header[column])]
     for column in [*table.texts, *numbered]:
         names = cells_of(table, column)
-        if not is_gene_heading(header[column]) and not is_position(header[column]):
+        if names and not is_gene_heading(header[column]) and not is_position(header[column]):
             yield Orientation(header, column, names, [-1] * len(names))
 
 
-def _against(axis: Orientation, ids: Ids, sheet: Sheet, column: int) -> Orientation:
-    cells = sheet.cells(column)
+def _sheet_rows(ids: Ids, cells: list[str]) -> dict[int, int]:
+    """For each of our names that the column has, its row."""
     ours, theirs = ids.pair(cells)
     row_of = {code: row for row, code in enumerate(theirs.tolist()) if code >= 0}
-    rows = [row_of.get(code, -1) for code in ours.tolist()]
-    if not row_of and len(axis.samples) <= 10 * len(cells) and len(set(cells)) > len(cells) / 2:
-        inside = ids_within(axis.samples, cells)
-        rows = [cells.index(inside[index]) if index in inside else -1 for index in range(len(rows))]
-    renamed = [cells[row] if row >= 0 else name for name, row in zip(_without_paths(axis.samples), rows, strict=True)]
+    if not row_of and len(ids.names) <= 10 * len(cells) and 8 * len(set(cells)) > len(cells):
+        return {index: cells.index(text) for index, text in ids_within(ids.names, cells).items()}
+    return {index: row_of[ours[index]] for index in np.flatnonzero(ours >= 0).tolist()}
+
+
+def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[int, int]) -> Orientation:
+    cells = sheet.cells(column)
+    renamed = [cells[rows[index]] if index in rows else name for index, name in enumerate(_without_paths(axis.samples))]
     names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
-    return Orientation(axis.header, axis.sample_column, names, rows, sheet)
-
-
-def _columns_of(grid: Grid, table: Table) -> Sheet:
-    """Every row counts, since ids show themselves wherever the sheet's header is."""
-    width = max((len(cells) for _, cells in grid.rows), default=0)
-    return Sheet(table.path, [""] * width, grid.rows, grid)
+    return Orientation(axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet)
 
 
 def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
-    """The axis that has the greatest share of its names in some column of the sheet."""
-    found: list[tuple[bool, float, int, Orientation]] = []
-    sheets = [_columns_of(grid, table) for grid in grids]
-    for axis in _axes(table):
-        ids = Ids(axis.samples)
-        numbered = axis.sample_column is not None and holds_row_numbers(axis.header[axis.sample_column], axis.samples)
+    """The axis that has the most of its names, and the greatest share of them, in some column of the sheet."""
+    best, found = (False, 0.0), None
+    # Every row counts, since ids show themselves wherever the sheet's header is.
+    sheets = [Sheet(table.path, [""] * max(len(cells) for _, cells in g.rows), g.rows, g) for g in grids if g.rows]
+    for axis in sorted(_axes(table), key=lambda axis: len(axis.samples)):
+        distinct, is_header = len(set(axis.samples)), axis.sample_column is None
+        if found and distinct > 10 * max(len(sheet.rows) for sheet in sheets):
+            continue
+        ids, only_numbers = Ids(axis.samples), all_whole(axis.samples)
+        named = axis.sample_column is None or not holds_row_numbers(axis.header[axis.sample_column], axis.samples)
         for sheet in sheets:
             for column in range(len(sheet.header)):
-                tried = _against(axis, ids, sheet, column)
-                share = tried.matched / len(set(axis.samples))
-                # Gene numbers match any column of ages by chance.
-                enough = share > 0.5 or (not all_whole(axis.samples) and 2 * tried.matched >= len(sheet.rows) - 1)
-                if tried.matched > 1 and (enough or (axis.sample_column is None and share > 0.1)):
-                    found.append((not numbered, tried.matched * share, -len(found), tried))
-    return max(found)[-1] if found else None
+                rows = _sheet_rows(ids, sheet.cells(column))
+                count = len({axis.samples[index] for index in rows})
+                # Genes that are known by numbers match any column of ages by chance.
+                enough = count > distinct * (0.1 if is_header else 0.5) or (
+                    not only_numbers and 2 * count >= len(sheet.rows) - 1
+                )
+                if enough and count >= (1 if len(axis.samples) == 1 else 2) and (named, count**2 / distinct) > best:
+                    best, found = (named, count**2 / distinct), (axis, sheet, column, rows)
+    return _under_sheet_ids(*found) if found else None
 
 
 def _gene_likeness(names: Sequence[str], known: Collection[str]) -> int:

@@ -12,7 +12,7 @@ from ..io.count_tables import Table, is_table, read_table
 from ..io.dataset import Data, Dataset, MemoryDataset, PathLike, fingerprint, open_dataset
 from ..io.sheets import read_grids
 from .annotations import Annotations
-from .metadata import likely_sheets
+from .metadata import likely_sheets, turned
 from .orientation import Orientation, by_look, by_sheet
 from .table_study import as_anndata, storable
 
@@ -26,10 +26,9 @@ def _orient(table: Table, metadata: Path) -> Orientation:
                 f"{metadata} is given as both the data and the sheet, so its genes cannot be told from its clinical "
                 "columns. Move the clinical columns to a file of their own, and give that as --metadata."
             )
-    if found := by_sheet(table, grids):
+    if found := by_sheet(table, grids) or by_sheet(table, [turned(grid) for grid in grids if len(grid.rows) < 100]):
         return found
-    for grid in grids[:1]:
-        grid.require_whole(metadata)
+    grids[0].require_whole(metadata)
     sheets = likely_sheets(metadata, grids)
     theirs = f"The sheet's first row has {listing(sheets[0].rows[0][1], 5)}" if sheets else "The sheet has no rows"
     columns = [table.headers[-1][column] for column in table.value_columns]

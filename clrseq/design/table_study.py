@@ -60,10 +60,14 @@ def _id_column(table: Table, header: list[str], about_genes: list[int]) -> int:
 
 def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd.DataFrame]:
     header = way.header
-    is_sample = np.array(
-        [row >= 0 or not describes_genes(name) for name, row in zip(way.samples, way.in_sheet, strict=True)], bool
-    )
     columns = np.array(table.value_columns, int)
+    is_sample = np.array(
+        [
+            row >= 0 or not (describes_genes(name) or (way.sheet and column in table.words))
+            for column, name, row in zip(table.value_columns, way.samples, way.in_sheet, strict=True)
+        ],
+        bool,
+    )
     about_genes = sorted([*table.texts, *columns[~is_sample].tolist()])
     about_genes = [column for column in about_genes if column == 0 or any(cells_of(table, column))]
     ids = _id_column(table, header, about_genes)

@@ -75,6 +75,8 @@ def has_positive(texts: Iterable[str]) -> bool:
 
 
 def stands_for_no_number(text: str) -> bool:
+    if text[-1:].isdigit():
+        return False
     # Python writes None for a gap, while a typed `none` may well mean zero.
     return (
         is_marker(text) or is_missing_phrase(text) or is_dash(text) or text == "None" or folded(text) in _ABBREVIATIONS
@@ -96,6 +98,8 @@ def _bare(text: str) -> str:
 
 def as_number(text: str, thousands: str = "") -> float | None:
     """None for a word. In `1,234` and `1.234` the mark is a decimal one, unless it is given as `thousands`."""
+    if not thousands and _NUMBER.fullmatch(text):
+        return float(text)
     text = _bare(text)
     if not _EITHER_WAY.fullmatch(text) or text[-4] == thousands:
         mark = next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text)), "")

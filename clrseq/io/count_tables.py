@@ -23,8 +23,8 @@ from .texts import OLD_EXCEL_MARK, ZIP_MARK, decode, is_text, read_bytes
 from .workbooks import is_workbook, read_tabs
 
 GENE_HEADING = re.compile(
-    r"(ensembl|entrez|hgnc|mgi|hugo|ncbi|external)?(gene|feature|transcript|tx|probe(set)?|protein|mirna|tracking|target)?"
-    r"s?(ids?|names?|symbols?|stableid)?(?<!^id)(?<!^name)(?<=.)|idref"
+    r"(ensembl|entrez|hgnc|mgi|hugo|ncbi|external)?(gene|feature|transcript|tx|probe(set)?|protein|mirna|tracking|target)"
+    r"s?(ids?|names?|symbols?|stableid)?|(ensembl|entrez|hgnc|mgi|hugo)(id|symbol)?|symbols?|idref"
 )
 _NUMBER = re.compile(r"[+−-]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "-", "."})
@@ -92,7 +92,7 @@ class _Layout:
             for column, cells in enumerate(zip(*latest, strict=True))
             if column and sum(map(_is_number, cells)) > sum(map(_is_word, cells))
         ]
-        full = [row for row in grid.rows if len(row[1]) >= width - 1 and 2 * sum(map(bool, row[1])) > len(numeric) + 1]
+        full = [row for row in grid.rows if len(row[1]) >= width - 1 and 2 * sum(map(bool, row[1])) > len(numeric)]
         if not numeric or 4 * count < len(grid.rows) or not full:
             return None
 
@@ -256,18 +256,17 @@ def read_table(path: Path) -> Table:
         is_note |= (first == layout.headers[-1][0]) & (ends == layout.headers[-1][last])
     body = body[~is_note] if is_note.any() else body
 
-    texts, numbers, words = {}, {}, {}
-    for column, series in body.items():
-        cells = series.to_numpy()
-        if cells.dtype.kind in "iuf":
-            numbers[column] = cells
-            continue
-        found, is_word = _as_numbers(cells, marks)
-        if column == 0 or is_word.sum() >= (~np.isnan(found)).sum() or (column in as_text and column in layout.numeric):
+    is_parsed = np.array([dtype.kind in "iuf" for dtype in body.dtypes], bool)
+    values = np.empty(body.shape, order="F")
+    values[:, is_parsed] = body.loc[:, is_parsed].to_numpy(dtype=float)
+    texts, words = {0: list(first[~is_note])}, {}
+    for column in np.flatnonzero(~is_parsed)[1:].tolist():
+        cells = body[column].to_numpy()
+        values[:, column], is_word = _as_numbers(cells, marks)
+        if is_word.sum() >= (~np.isnan(values[:, column])).sum() or (column in as_text and column in layout.numeric):
             texts[column] = _tidied(cells)
-            continue
-        numbers[column] = found
-        if is_word.any():
+        elif is_word.any():
             words[column] = (int(is_word.argmax()), str(cells[is_word.argmax()]))
-    values = np.array(list(numbers.values()), dtype=float).reshape(len(numbers), len(body)).T
-    return Table(path, tab, layout.headers, texts, values, list(numbers), words)
+    value_columns = [column for column in range(body.shape[1]) if column not in texts]
+    del body
+    return Table(path, tab, layout.headers, texts, values[:, value_columns], value_columns, words)

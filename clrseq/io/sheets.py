@@ -21,7 +21,9 @@ Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 SPACES = r"\s+"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2014\u2212"), "-")
+# Added to a text to see whether a quote is still open at its end.
 _LAST_LINE = "\x1e"
+_LONG_TEXT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,12 @@ def read_grids(path: Path, warn: bool = True) -> list[Grid]:
     """
     content = read_bytes(path)
     if content.startswith(ZIP_MARK):
-        return [Grid(_kept(enumerate(rows, 1)), "", tab) for tab, rows in read_tabs(content, path).items()]
+        tabs = read_tabs(content, path) or {"": []}
+        return [Grid(_kept(enumerate(rows, 1)), "", tab) for tab, rows in tabs.items()]
     text = with_doubled_quotes(decode(content, path, warn))
-    # A separator that the first lines lack is part of some value, and reading a long file with it takes time.
-    return [split_text(text, separator) for separator in separators_in(text[:200_000])]
+    separators = separators_in(text)
+    if len(text) > _LONG_TEXT:  # each reading takes time, so keep the separators that most lines have
+        lines = text[:_LONG_TEXT].split("\n")
+        usual = [mark for mark in "\t;,|" if sum(mark in line for line in lines) > 0.9 * len(lines)]
+        separators = usual if usual and '" "' not in lines[0] else separators
+    return [split_text(text, separator) for separator in separators]

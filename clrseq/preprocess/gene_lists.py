@@ -51,8 +51,7 @@ def read_gene_list(path: Path, genes: GeneNames, warnings: list[str]) -> list[st
     whole = [grid for grid in grids if not grid.broken_at] or grids
     readings = [(column, grid) for grid in whole for column in _columns(_rows(grid))]
     if not readings:
-        for grid in grids[:1]:
-            grid.require_whole(path)
+        grids[0].require_whole(path)
         return []
     best, grid = max(readings, key=lambda reading: len(_found(reading[0], genes)))
     grid.require_whole(path)
