@@ -1,5 +1,7 @@
 """Sample sheets, gene lists and GMT files, as people save them."""
 
+import gzip
+
 import numpy as np
 import openpyxl
 import pytest
@@ -33,6 +35,8 @@ SAVED = {
     "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
     "windows-1252": lambda text: text.encode("cp1252"),
+    "a stray byte": lambda text: b"caf\xe9\n" + text.encode(),
+    "compressed": lambda text: gzip.compress(text.encode()),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "title and blanks": lambda text: ("Scores by donor, 2024\n\n" + text.replace("\n", "\n,\n")).encode(),
     "upper case": lambda text: text.upper().encode(),

@@ -126,9 +126,9 @@ def test_an_order_applies_to_numbers(holding):
 
 
 def test_spellings_are_one_level_in_every_role(holding):
-    columns = holding(["T cell", "t  cell", "T cell ", "B", "TCell"])
+    columns = holding(["T cell", "t  cell", "T cell ", "B", "TCell", "T cell."])
     for labels in (columns.groups("x"), columns.samples("x"), columns.splits("x")):
-        assert labels.names == ["B", "T cell"] and list(labels.isin(["TCell"], "label")) == [1, 1, 1, 0, 1]
+        assert labels.names == ["B", "T cell"] and list(labels.isin(["TCell"], "label")) == [1, 1, 1, 0, 1, 1]
     assert list(columns.covariate("x", None).cat.categories) == ["B", "T cell"]
     assert len(columns.warnings) == 1 and "TCell as T cell" in columns.warnings[0]
     assert holding(["AA", "Aa", "aa"]).groups("x").names == ["AA", "Aa", "aa"]

@@ -23,6 +23,7 @@ _WHOLE = re.compile(r"(-?\d+)\.0+")
 def level_key(text: str) -> str:
     """Equal for the spellings of one level."""
     key = folded(text)
+    key = key.removesuffix(".") or key
     return whole[1] if (whole := _WHOLE.fullmatch(key)) else key
 
 
@@ -150,7 +151,7 @@ class Column:
         codes = [position[usual[keys[index]]] if index in keys else -1 for index in range(len(texts))]
         merged = {texts[index]: codes[index] for index in kept if texts[index] != names[codes[index]]}
         if changed := [f"{tidy(text)} as {names[code]}" for text, code in merged.items() if tidy(text) != names[code]]:
-            self.warn(f"{self.name!r} varies in letter case or spaces. Read: {listing(changed)}.")
+            self.warn(f"{self.name!r} varies in spelling. Read: {listing(changed)}.")
         return Labels(np.array([*codes, -1], np.int32)[self.codes], names, merged)
 
     def categories(self, labels: Labels) -> pd.Series:

@@ -51,6 +51,7 @@ class Orientation:
     samples: list[str]  # for each row or each column of numbers, under the sheet's ids where it has them
     in_sheet: list[int]  # each one's row in the sheet, or -1
     sheet: Sheet | None = None
+    sheet_ids: Sequence[str] = ()
 
 
 def _without_paths(names: Sequence[str]) -> list[str]:
@@ -64,7 +65,7 @@ def _axes(table: Table) -> Iterator[Orientation]:
         names = [header[column] for column in table.value_columns]
         yield Orientation(header, None, names, [-1] * len(names))
     header = table.headers[-1]
-    numbered = [column for column in table.value_columns[:3] if names_ids(header[column])]
+    numbered = [column for column in table.value_columns[:3] if column == 0 or names_ids(header[column])]
     for column in [*table.texts, *numbered]:
         names = cells_of(table, column)
         if names and not is_gene_heading(header[column]) and not is_position(header[column]):
@@ -84,7 +85,9 @@ def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[in
     cells = sheet.cells(column)
     renamed = [cells[rows[index]] if index in rows else name for index, name in enumerate(_without_paths(axis.samples))]
     names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
-    return Orientation(axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet)
+    return Orientation(
+        axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet, cells
+    )
 
 
 def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:

@@ -31,10 +31,11 @@ def _orient(table: Table, metadata: Path) -> Orientation:
     grids[0].require_whole(metadata)
     sheets = likely_sheets(metadata, grids)
     theirs = f"The sheet's first row has {listing(sheets[0].rows[0][1], 5)}" if sheets else "The sheet has no rows"
+    rows = table.texts[min(table.texts)]
     columns = [table.headers[-1][column] for column in table.value_columns]
     raise ClrseqError(
         f"No column of {metadata} names the samples of {table.path}, whose columns are {listing(columns, 3)} and "
-        f"whose rows are {listing(table.texts[0], 3)}. {theirs}. Make the ids agree, leading zeros included."
+        f"whose rows are {listing(rows, 3)}. {theirs}. Make the ids agree, leading zeros included."
     )
 
 

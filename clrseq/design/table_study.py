@@ -13,9 +13,10 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import ClrseqError, listing
 from ..feedback import counted, log
-from ..io.count_tables import Table
+from ..io.count_tables import Table, heads_labels
 from ..io.sheets import folded
 from ..io.store import quiet_anndata
+from .ids import Ids
 from .links import all_whole, holds_row_numbers
 from .orientation import Orientation, cells_of, describes_genes, is_gene_heading, is_position
 from .values import as_number
@@ -55,7 +56,7 @@ def _id_column(table: Table, header: list[str], about_genes: list[int]) -> int:
         is_name = is_gene_heading(header[column]) or (column in table.texts and not is_position(header[column]))
         return is_name and 2 * len(set(cells)) > len(cells) and not holds_row_numbers(header[column], cells)
 
-    return next(filter(names_genes, about_genes), 0)
+    return next(filter(names_genes, about_genes), min(table.texts))
 
 
 def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd.DataFrame]:
@@ -69,9 +70,16 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
         bool,
     )
     about_genes = sorted([*table.texts, *columns[~is_sample].tolist()])
-    about_genes = [column for column in about_genes if column == 0 or any(cells_of(table, column))]
+    about_genes = [column for column in about_genes if column == min(table.texts) or any(cells_of(table, column))]
     ids = _id_column(table, header, about_genes)
     genes = cells_of(table, ids)
+    if genes and not heads_labels(header[ids]) and all(as_number(gene) is not None for gene in genes):
+        is_in_sheet = Ids([header[ids]]).pair(way.sheet_ids)[0][0] >= 0
+        if is_in_sheet or not all_whole(genes) or len(set(genes)) < 0.9 * len(genes):
+            raise ClrseqError(
+                f"{table.path} has no column of gene names: its first, {header[ids]!r}, holds values such as "
+                f"{genes[0]}. Save it again with the names, which in R means leaving row.names = TRUE."
+            )
     _require_numbers(table, columns[is_sample].tolist(), header, genes)
     others = [c for c in about_genes if c != ids and not holds_row_numbers(header[c], cells_of(table, c))]
     index_name, *names = storable([header[column] for column in (ids, *others)])

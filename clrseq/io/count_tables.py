@@ -18,7 +18,7 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import ClrseqError
 from ..feedback import log
-from .sheets import SPACES, Grid, heading_key, separators_in, split_text, tidy, with_doubled_quotes
+from .sheets import SPACES, Grid, heading_key, plain, separators_in, split_text, tidy, with_doubled_quotes
 from .texts import OLD_EXCEL_MARK, ZIP_MARK, decode, is_text, read_bytes
 from .workbooks import is_workbook, read_tabs
 
@@ -26,7 +26,9 @@ GENE_HEADING = re.compile(
     r"(ensembl|entrez|hgnc|mgi|hugo|ncbi|external)?(gene|feature|transcript|tx|probe(set)?|protein|mirna|tracking|target)"
     r"s?(ids?|names?|symbols?|stableid)?|(ensembl|entrez|hgnc|mgi|hugo)(id|symbol)?|symbols?|idref"
 )
+_LABEL_HEADING = re.compile(r"x?|unnamed0|index|rows?(names?)?|n[or]?|\w*id|name|sample|donor|patient|subject")
 _NUMBER = re.compile(r"[+−-]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_PADDED = re.compile(r"0\d+")
 _MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "-", "."})
 _COMMENTS = re.compile(r'(?:(?:"?[#!][^\n]*|[^\S\n]*)\n)*+')
 _HEAD_LINES = 60
@@ -40,7 +42,7 @@ class Table:
     path: Path
     tab: str
     headers: list[list[str]]  # every full row above the numbers
-    texts: dict[int, list[str]]  # by column; the first column is always among them
+    texts: dict[int, list[str]]  # by column; there is at least one
     values: Array  # rows × `value_columns`; NaN where blank or a word
     value_columns: list[int]
     words: dict[int, tuple[int, str]]  # the row and text of the first word in a column of numbers
@@ -60,6 +62,11 @@ def is_table(path: Path) -> bool:
     if path.suffix.lower() in (".h5ad", ".h5", ".zarr") and start.count(b"\t") + start.count(b",") < 20:
         return False
     return start.startswith(OLD_EXCEL_MARK) or is_text(start)
+
+
+def heads_labels(heading: str) -> bool:
+    """Whether a column of numbers under this heading names or counts the rows."""
+    return any(pattern.fullmatch(heading_key(heading)) for pattern in (GENE_HEADING, _LABEL_HEADING))
 
 
 def _is_number(cell: str) -> bool:
@@ -131,7 +138,7 @@ class _Layout:
     def text_columns(self) -> list[int]:
         """Ids such as 007 are text too."""
         numeric = set(self.numeric)
-        padded = {c for c in self.numeric[:5] for row in self.sample if c < len(row) and re.fullmatch(r"0\d+", row[c])}
+        padded = {c for c in self.numeric[:5] for row in self.sample if c < len(row) and _PADDED.fullmatch(row[c])}
         return [column for column in range(len(self.headers[0])) if column not in numeric or column in padded]
 
 
@@ -224,7 +231,7 @@ def _as_numbers(cells: Array, marks: tuple[str, str | None]) -> tuple[Array, Arr
     numbers, is_word = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
     for index, value in enumerate(distinct):
         if isinstance(value, str):
-            value = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", tidy(value)).replace("−", "-").lstrip("'")
+            value = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", plain(value)).lstrip("'")
             value = value.replace(marks[1], "") if marks[1] else value
             value = value.replace(",", ".") if marks[0] == "," else value
         try:
@@ -267,6 +274,12 @@ def read_table(path: Path) -> Table:
             texts[column] = _tidied(cells)
         elif is_word.any():
             words[column] = (int(is_word.argmax()), str(cells[is_word.argmax()]))
+    # The names need not be in the first column.
+    if any(map(any, list(texts.values())[1:])) and not heads_labels(layout.headers[-1][0]):
+        numbers, is_word = _as_numbers(first[~is_note], marks)
+        if not is_word.any() and not (np.diff(numbers) == 1).all() and not any(map(_PADDED.fullmatch, texts[0])):
+            values[:, 0] = numbers
+            del texts[0]
     value_columns = [column for column in range(body.shape[1]) if column not in texts]
     del body
     return Table(path, tab, layout.headers, texts, values[:, value_columns], value_columns, words)

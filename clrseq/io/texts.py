@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -61,7 +62,8 @@ def decode(content: bytes, path: Path, warn: bool = True) -> str:
     try:
         text = content.decode(_wide_encoding(content) or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        # Only the bytes that are not UTF-8, since a file may have been put together from both kinds.
+        text = content.decode("utf-8", errors="surrogateescape").translate(_AS_WINDOWS)
         if warn and "\0" not in text:
             log.warning("%s is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.", path)
     if "\0" in text:
