@@ -62,3 +62,18 @@ def mean_by(codes: Array, n_codes: int, rows: Rows) -> Array:
 
 def with_intercept(covariates: Array) -> Array:
     return np.hstack([np.ones((len(covariates), 1)), covariates])
+
+
+def genes_by_row(rows: Rows) -> Array:
+    """How many genes are not zero in each row."""
+    if not sparse.issparse(rows):
+        return np.count_nonzero(rows, axis=1).astype(np.int32)
+    if rows.data.all():
+        return np.diff(rows.indptr).astype(np.int32)
+    return row_sums(with_values(rows, (rows.data != 0).astype(np.float32))).astype(np.int32)
+
+
+def orthonormal(columns: Array) -> Array:
+    """A basis of the span of some columns, each of which is on a unit scale or is zero but for rounding."""
+    basis, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, lengths**2 > 1e-9 * len(columns)]

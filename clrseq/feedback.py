@@ -4,8 +4,8 @@ import logging
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 T = TypeVar("T")
 
@@ -46,11 +46,3 @@ def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
 
 def track(items: Sequence[T], description: str) -> Iterator[T]:
     return progress(items, len(items), description)
-
-
-# Wraps a loop in a progress display.
-Track: TypeAlias = Callable[[Sequence[Any], str], Iterable[Any]]
-
-
-def untracked(items: Sequence[Any], _: str) -> Iterable[Any]:
-    return items

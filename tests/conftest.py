@@ -9,7 +9,7 @@ import pytest
 from helpers import write
 
 import clrseq
-from clrseq.io import matrix
+from clrseq.io import by_columns, matrix
 
 # As in the command line: frequent sweeps for cycles only cost time.
 gc.set_threshold(50_000)
@@ -44,4 +44,4 @@ def out(tmp_path):
 @pytest.fixture
 def small_chunks(monkeypatch):
     monkeypatch.setattr(matrix, "CHUNK_VALUES", 3000)
-    monkeypatch.setattr(matrix, "SLAB_VALUES", 9000)
+    monkeypatch.setattr(by_columns, "SLAB_VALUES", 9000)

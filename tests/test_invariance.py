@@ -6,7 +6,7 @@ from helpers import AS_GIVEN, DESIGN, assert_same_genes, fitted, read, table_of,
 from scipy import sparse
 
 import clrseq
-from clrseq.io import matrix
+from clrseq.io import by_columns, matrix
 from clrseq.pipeline import gather
 
 MODES = {
@@ -39,7 +39,7 @@ def test_chunk_size_threads_and_storage(case, monkeypatch, tmp_path, out):
     adata, options, expected, rng = case
     for layout in (sparse.csr_matrix, sparse.csc_matrix, lambda x: x.toarray()):
         monkeypatch.setattr(matrix, "CHUNK_VALUES", int(rng.integers(500, 9000)))
-        monkeypatch.setattr(matrix, "SLAB_VALUES", int(rng.integers(5000, 20000)))
+        monkeypatch.setattr(by_columns, "SLAB_VALUES", int(rng.integers(5000, 20000)))
         stored = adata.copy()
         stored.X = layout(adata.X)
         assert_same_fit(fitted(stored, **options, threads=1), expected)

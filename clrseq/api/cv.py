@@ -1,43 +1,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..feedback import log
 from ..io.dataset import Data, PathLike
-from ..model.problem import pose
-from ..options import require_range
-from ..passes.runner import Runner
-from ..pipeline.analyses import analyse
-from ..pipeline.cross_validation import SELECTION_FOLDS, cross_validate, folds_of
-from ..pipeline.fitted_data import FittedData
-from ..record.record import Fit, combined
+from ..options.checks import require_range
+from ..options.docstrings import documented
+from ..pipeline.analyses import Target, analyse
+from ..pipeline.cross_validation import SELECTION_FOLDS, compare_dimensions
+from ..present.announcements import announce_cv
+from ..record.record import combined
 from ..resampling.selection import GRID
 
 
-def _announce(fit: Fit) -> None:
-    stored = fit.record["cv"]
-    flags = f"--dims {stored['dims']} --shared-dims {stored['shared_dims']} --alpha {stored['alpha']:g}"
-    log.info("%sOn %d folds, the choice is %s.", fit.prefix, stored["folds"], flags)
-    for name, r2 in zip(fit.responses, np.atleast_1d(stored["nested_r2"]), strict=True):
-        if r2 > 0:
-            log.info(
-                "%sHeld-out R² for %s, with the choice made anew inside each fold: %.2f.",
-                fit.prefix,
-                name,
-                r2,
-            )
-        else:
-            log.warning(
-                "%sEven with this choice, the model does not predict %s (nested R² = %.2f).",
-                fit.prefix,
-                name,
-                r2,
-            )
-
-
+@documented
 def cv(
     data: Data,
     *,
@@ -51,8 +30,9 @@ def cv(
     threads: int | None = None,
     output: PathLike | None = None,
     inplace: bool = False,
+    source: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate dimensions on a fit's cells and genes, beside PCA + regression and ridge.
+    """Cross-validate dimensions on a fit's rows and genes, beside PCA + regression and ridge.
 
     Parameters
     ----------
@@ -64,6 +44,10 @@ def cv(
         Fix the shared dimensions. By default the likelihood of held-out controls chooses them.
     alpha
         Background weights to try. By default, the fit's own.
+    folds
+        How many folds; fewer if there are fewer case samples.
+    output
+        Write a copy of the file, with the result stored in it.
 
     Returns
     -------
@@ -76,13 +60,6 @@ def cv(
     require_range("--folds", folds, 3)
     for weight in alphas:
         require_range("--alpha", weight, 0)
-
-    def run(runner: Runner, fitted: FittedData) -> dict:
-        fit, fold = fitted.fit, fitted.cohort.folds(folds, seed)
-        weights, center = list(dict.fromkeys(alphas)) or [fit.setting.alpha], bool(fit.params["center"])
-        parts = folds_of(fitted.cohort, fitted.gather(runner, fold), fold, center, seed)
-        problem = pose(parts.study.moments(), alpha=max(weights), center=center)[0]
-        return cross_validate(parts, problem, grid, shared_dims, weights, fit.responses)[1]
-
-    fits = analyse("cv", run, _announce, data, key, group, seed, threads, output, inplace)
-    return combined([fit.labelled(fit.record["cv"]["table"]) for fit in fits])
+    run = partial(compare_dimensions, grid=grid, shared=shared_dims, alphas=alphas, count=folds, seed=seed)
+    fits = analyse("cv", run, announce_cv, Target(data, key, group, output, inplace, threads, source), seed)
+    return combined([fit.labelled(fit.cv.table) for fit in fits if fit.cv])

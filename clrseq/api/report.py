@@ -8,8 +8,10 @@ from ..errors import ClrseqError
 from ..feedback import track
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data, PathLike, open_dataset
-from ..options import Score, require_choice
-from ..record.record import load_fits, skipped_groups
+from ..options.checks import require_choice
+from ..options.choices import Score
+from ..pipeline.changes import open_fits
+from ..record.storage import skipped_groups
 from ..reporting import methods
 from ..reporting.sections import figure, section
 
@@ -37,7 +39,7 @@ def report(
         raise ClrseqError(f"The report is a web page, so its name must end in .html, not {path.name!r}.")
     check_writable(path)
     dataset = open_dataset(data)
-    fits = load_fits(dataset, key, group)
+    fits = open_fits(dataset, key, group)
     first = fits[0]
     templates = Environment(
         loader=PackageLoader("clrseq.reporting", "."),
@@ -48,12 +50,12 @@ def report(
     )
     page = templates.get_template("report.html").render(
         responses=" and ".join(first.responses),
-        source=first.record.get("source"),
+        source=first.source,
         sections=[section(dataset, fit, by, threads) for fit in track(fits, "Drawing")],
         skipped=skipped_groups(dataset, key) if group is None else {},
         comparison=[figure("groups", dataset, key=key, response=name) for name in first.responses if len(fits) > 1],
         command=methods.command(first),
-        versions={"clrseq": first.record["clrseq_version"], **first.record["versions"]},
+        versions={"clrseq": first.clrseq_version, **first.versions},
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -12,10 +12,10 @@ import typer
 
 from .. import __version__
 from . import cv, enrich, fit, plot, posterior, predict, pseudobulk, rank_genes, report, simulate, summary, test
-from .console import command
+from .console import Command, command
 
 app = typer.Typer(
-    help="Find the genes that track a case-only response, once variation shared with controls is set aside.\n\n"
+    help="Find the genes that track a case-only response, and which do so beyond what varies in controls too.\n\n"
     "Start with 'clrseq fit', then give its output to 'clrseq rank-genes' or 'clrseq report'.",
     no_args_is_help=True,
     add_completion=False,
@@ -31,7 +31,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 }
 for panel, functions in _PANELS.items():
     for function in functions:
-        app.command(rich_help_panel=panel, no_args_is_help=True)(command(function))
+        app.command(rich_help_panel=panel, no_args_is_help=True, cls=Command)(command(function))
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,8 +53,10 @@ def main() -> None:
     # Sweeping the imported libraries for cycles, again and again and at exit, takes a fifth of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    # Leave by an exception, so that a scheduler's kill also removes the unfinished file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Leave by an exception, so that a scheduler's kill or a closed terminal also removes the unfinished file.
+    for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A table in a pipe is UTF-8 like one in a file, whatever the locale.
         sys.stdout.reconfigure(encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace")

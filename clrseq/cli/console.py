@@ -7,11 +7,13 @@ import logging
 import os
 import sys
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ..errors import ClrseqError
 from ..feedback import log, printable
@@ -48,6 +50,22 @@ class _Notices(logging.Handler):
         _say(record.getMessage(), "Warning: " if record.levelno >= logging.WARNING else "", "yellow")
 
 
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A flag that takes one value keeps the last, which is rarely what someone who repeats it means."""
+        given = list(args)
+        rest = super().parse_args(ctx, args)
+        for option, count in Counter(self.make_parser(ctx).parse_args(args=given)[2]).items():
+            if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                used = ctx.params[option.name]
+                _say(
+                    f"{option.opts[0]} takes one value, and was given {count}. The last is used: {used}.",
+                    "Warning: ",
+                    "yellow",
+                )
+        return rest
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**arguments: Any) -> None:
@@ -74,7 +92,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 def passed_on(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
     """A command's arguments for the function of the same name. Those not given keep its defaults."""
-    return {name: value for name, value in arguments.items() if value is not None and name not in (*own, "quiet")}
+    arguments = arguments | arguments.get("more", {})
+    return {
+        name: value for name, value in arguments.items() if value is not None and name not in (*own, "quiet", "more")
+    }
 
 
 def check_tables(*paths: Path | None, also: tuple[str, ...] = (), inputs: Sequence[Path | None] = ()) -> None:
@@ -89,8 +110,10 @@ def check_tables(*paths: Path | None, also: tuple[str, ...] = (), inputs: Sequen
         check_table_path(path, also)
 
 
-def deliver(table: pd.DataFrame, *paths: Path | None, rows: int | None = TERMINAL_ROWS) -> None:
-    """To the files, or else to stdout, where a terminal gets the first `rows` of each group."""
+def deliver(
+    table: pd.DataFrame, *paths: Path | None, rows: int | None = TERMINAL_ROWS, columns: Sequence[str] = ()
+) -> None:
+    """To the files, or else to stdout, where a terminal gets the first `rows` of each group, and any `columns`."""
     from ..io.tables import show_table, write_table
 
     for path in filter(None, paths):
@@ -102,7 +125,7 @@ def deliver(table: pd.DataFrame, *paths: Path | None, rows: int | None = TERMINA
     shown = table
     if rows and sys.stdout.isatty():
         shown = table.groupby(parts, sort=False).head(rows) if parts else table.head(rows)
-    show_table(shown)
+    show_table(shown[[*columns, *parts]] if columns and sys.stdout.isatty() else shown)
     if len(shown) < len(table):
         log.info("These are %d of %s rows. A file (-o) or a pipe gets them all.", len(shown), f"{len(table):,}")
 

@@ -1,6 +1,6 @@
 """`clrseq cv`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
@@ -9,10 +9,10 @@ from .console import Outputs, passed_on
 from .options import option
 
 
+@options.also_takes("inplace", "seed", "threads")
 def cv(
     data: options.Fitted,
     output: options.TablesOrCopy = None,
-    inplace: options.InPlace = False,
     dims: Annotated[
         list[int] | None,
         option("Case-specific dimensions to try. Repeats. Default: 1, 2, 3, 5, 8 and 12.", "N"),
@@ -26,13 +26,12 @@ def cv(
     folds: Annotated[int, option("Folds; fewer if there are fewer case samples.", "K")] = 10,
     group: options.Group = None,
     key: options.Key = "clr",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
+    source: options.SourceFile = None,
+    **more: Any,
 ) -> None:
     """Cross-validate the dimensions, beside PCA + regression and ridge.
 
-    It uses the fit's cells and genes, and leaves its model as it is. 'clrseq fit --dims auto' chooses and fits in one go.
+    It uses the fit's rows and genes, and leaves its model as it is. 'clrseq fit --dims auto' chooses and fits in one go.
     """  # noqa: E501
-    arguments, outputs = passed_on(locals(), "output", "inplace"), Outputs(output, inplace)
+    arguments, outputs = passed_on(locals(), "output", "inplace"), Outputs(output, more["inplace"])
     outputs.finish(clrseq.cv(**arguments, **outputs.storage), data, rows=None)

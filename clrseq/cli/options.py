@@ -1,20 +1,17 @@
-"""Options that several commands take, so that each means the same everywhere."""
+"""Flags that several commands take, so that each means the same everywhere."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import MISSING
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .. import options
-
-DESIGN, BULK, VALUES, GENES, MODEL, RUN = (
-    "Design",
-    "Pseudobulk",
-    "Expression values",
-    "Genes",
-    "Model",
-    "Running",
-)
+from ..options import choices
+from ..options.described import RUN, description_of
+from ..options.docstrings import SHARED
+from ..options.fitting import FIT_OPTIONS
 
 
 def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
@@ -25,46 +22,62 @@ def output(text: str, metavar: str = "FILE") -> Any:
     return option(text, metavar, None, "--output", "-o")
 
 
-def flag(name: str, text: str, panel: str | None = None) -> Any:
-    return option(text, "", panel, name)
+def flag(name: str, text: str, panel: str | None = None, *short: str) -> Any:
+    return option(text, " ", panel, name, *short)
 
 
-Input = Annotated[Path, typer.Argument(metavar="IN.h5ad", help="An .h5ad file, or a zarr folder or zip.")]
+def fit_parameter(name: str) -> inspect.Parameter:
+    """The flag for one of `fit`'s options. One that is on by default gets a flag that turns it off."""
+    found = FIT_OPTIONS[name]
+    about, default = description_of(found), found.default
+    kind: Any = about.typed_as or found.type
+    if kind is bool:
+        name, text = (
+            (f"no_{name}", f"Do not {about.text[0].lower()}{about.text[1:]}") if default else (name, about.text)
+        )
+        info, default = flag("--" + name.replace("_", "-"), text, about.panel), False
+    else:
+        text = about.text + " Repeats." * (kind == list[str])
+        info = option(text, about.metavar, about.panel, *(["--output", "-o"] if name == "output" else []))
+    if default is MISSING:
+        default = inspect.Parameter.empty
+    elif default in (None, ()):
+        kind, default = kind | None, None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info])
+
+
+def also_takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options of `fit`, which reach it as keyword arguments, and --quiet."""
+
+    def extend(command: Callable[..., None]) -> Callable[..., None]:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        quiet = Annotated[bool, flag("--quiet", "Print only warnings and errors.", RUN, "-q")]
+        last = inspect.Parameter("quiet", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=quiet)
+        parameters = [*own, *map(fit_parameter, names), last]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return extend
+
+
+READING = ("layer", "use_raw", "input_scale")
+RUNNING = ("threads", "scheduler", "workers")
+
+Input = Annotated[
+    Path, typer.Argument(metavar="IN", help="An .h5ad file, a zarr store, or a CSV, TSV or xlsx table of counts.")
+]
 Fitted = Annotated[Path, typer.Argument(metavar="FIT.h5ad", help="The output of 'clrseq fit'.")]
+NewFile = Annotated[Path, output("The file to write.", "OUT.h5ad")]
 TableOutput = Annotated[Path | None, output("Write a .tsv or .csv file instead of printing.")]
 TablesOrCopy = Annotated[
     list[Path] | None,
     output("A .tsv or .csv file for the table, or an .h5ad copy of the fit with the result. Repeats."),
 ]
-InPlace = Annotated[bool, flag("--inplace", "Store the result in the input file.")]
-Key = Annotated[str, option("The --key-added of the fit.", "KEY")]
-Group = Annotated[str | None, option("Only this group of a --split-by fit.", "LABEL")]
+Key = Annotated[str, option(SHARED["key"], "KEY")]
+Group = Annotated[str | None, option(SHARED["group"], "LABEL")]
 Response = Annotated[str | None, option("Only this response of a fit with several.", "COL")]
-By = Annotated[options.Score, option("The score that orders genes.")]
-Direction = Annotated[options.Direction, option("Order by absolute score, highest first, or lowest first.")]
-Level = Annotated[float, option("The coverage of the intervals.", "P")]
-
-Metadata = Annotated[
-    Path | None,
-    option("A CSV, TSV or xlsx table of further columns, joined on --sample or cell names.", "SHEET", DESIGN),
-]
-MinCells = Annotated[int, option("Leave out a pseudobulk of fewer cells.", "N", BULK)]
-Aggregate = Annotated[options.Aggregate, option("Sum counts, or average values on any scale.", None, BULK)]
-Layer = Annotated[str | None, option("Read this layer instead of X.", "NAME", VALUES)]
-UseRaw = Annotated[bool, flag("--use-raw", "Read raw instead of X.", VALUES)]
-InputScale = Annotated[
-    options.Scale,
-    option(
-        "auto, counts, linear (FPKM, TPM), log or asis. counts and linear are normalised and logged.",
-        "SCALE",
-        VALUES,
-    ),
-]
-GeneSymbols = Annotated[str | None, option("The var column of gene names, if the index holds ids.", "COL", VALUES)]
-
-Seed = Annotated[int, option("Seeds folds, resamples and draws.", "N", RUN)]
-Threads = Annotated[int | None, option("Bounds every thread pool. Default: the cores, up to 8.", "N", RUN)]
-Scheduler = Annotated[str | None, option("Read the matrix on this Dask cluster.", "ADDRESS", RUN)]
-Workers = Annotated[int | None, option("Read the matrix on a local Dask cluster of N processes.", "N", RUN)]
-Quiet = Annotated[bool, option("Print only warnings and errors.", "", RUN, "--quiet", "-q")]
-NewFile = Annotated[Path, output("The file to write.", "OUT.h5ad")]
+By = Annotated[choices.Score, option(SHARED["by"], "ORDER")]
+Direction = Annotated[choices.Direction, option(SHARED["direction"], "both|up|down")]
+Level = Annotated[float, option(SHARED["level"], "P")]
+SourceFile = Annotated[Path | None, option(SHARED["source"], "IN")]

@@ -3,18 +3,21 @@
 import inspect
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import clrseq
 
 from ..errors import ClrseqError
 from ..feedback import log
-from ..options import Plot, Score
+from ..options.choices import Score
 from . import options
 from .console import passed_on
 from .options import option
 
+Plot = Literal["ranking", "scores", "genes", "heldout", "cv", "latent", "terms", "network", "groups"]
 
+
+@options.also_takes()
 def plot(
     data: options.Fitted,
     output: Annotated[Path, options.output("A .png, .svg or .pdf file.")],
@@ -30,7 +33,8 @@ def plot(
     response: Annotated[str | None, option("For a fit with several responses. Default: the first.", "COL")] = None,
     group: options.Group = None,
     key: options.Key = "clr",
-    quiet: options.Quiet = False,
+    source: options.SourceFile = None,
+    **more: Any,
 ) -> None:
     """Draw a plot of a fit.
 

@@ -1,6 +1,6 @@
 """`clrseq posterior`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
@@ -9,20 +9,19 @@ from .console import Outputs, passed_on
 from .options import option
 
 
+@options.also_takes("inplace", "seed", "threads")
 def posterior(
     data: options.Fitted,
     output: options.TablesOrCopy = None,
-    inplace: options.InPlace = False,
     chains: Annotated[int, option("Chains, each from its own start.", "N")] = 4,
     draws: Annotated[int, option("Draws to keep from each chain.", "N")] = 1000,
     warmup: Annotated[int, option("Draws to discard first.", "N")] = 500,
     level: options.Level = 0.95,
     group: options.Group = None,
     key: options.Key = "clr",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
+    source: options.SourceFile = None,
+    **more: Any,
 ) -> None:
     """Sample the Bayesian model, for credible intervals and 'predict --posterior'."""
-    arguments, outputs = passed_on(locals(), "output", "inplace"), Outputs(output, inplace)
+    arguments, outputs = passed_on(locals(), "output", "inplace"), Outputs(output, more["inplace"])
     outputs.finish(clrseq.posterior(**arguments, **outputs.storage), data)

@@ -1,41 +1,63 @@
 """`clrseq predict`."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import clrseq
 
+from ..feedback import log
+from ..options.choices import ModelName, Recenter
+from ..options.described import DESIGN, VALUES
 from . import options
 from .console import check_tables, deliver, passed_on
-from .options import DESIGN, flag, option
+from .options import flag, option
 
 
+@options.also_takes("metadata", *options.READING, "gene_symbols", *options.RUNNING)
 def predict(
     fitted: options.Fitted,
-    new: Annotated[Path, typer.Argument(metavar="NEW.h5ad", help="The data to predict.")],
+    new: Annotated[
+        Path, typer.Argument(metavar="NEW", help="The data to predict: an .h5ad file, a zarr store or a table.")
+    ],
     output: options.TableOutput = None,
+    model: Annotated[
+        ModelName,
+        option("clr uses case-specific variation alone; total uses all, and often predicts better.", "clr|total"),
+    ] = "clr",
+    recenter: Annotated[
+        Recenter | None, option("Shift the new cohort so that these meet the fit's.", "controls|cases")
+    ] = None,
+    plot: Annotated[
+        Path | None, option("Draw predicted against observed, in a .png, .svg or .pdf file.", "FILE")
+    ] = None,
     level: options.Level = 0.95,
     posterior: Annotated[bool, flag("--posterior", "Use the draws that 'clrseq posterior' stored.")] = False,
     min_overlap: Annotated[float, option("The least share of the fitted genes that must be found.", "SHARE")] = 0.5,
     group: options.Group = None,
     key: options.Key = "clr",
-    sample: Annotated[str | None, option("The column of samples, if not named as in the fit.", "COL", DESIGN)] = None,
-    metadata: options.Metadata = None,
-    layer: options.Layer = None,
-    use_raw: options.UseRaw = False,
-    input_scale: options.InputScale = "auto",
-    gene_symbols: options.GeneSymbols = None,
-    threads: options.Threads = None,
-    scheduler: options.Scheduler = None,
-    workers: options.Workers = None,
-    quiet: options.Quiet = False,
+    groupby: Annotated[str | None, option("The column of groups, if not named as in the fit.", "COL", DESIGN)] = None,
+    foreground: Annotated[list[str] | None, option("The cases' label, likewise. Repeats.", "LABEL", DESIGN)] = None,
+    background: Annotated[list[str] | None, option("The controls' label, likewise. Repeats.", "LABEL", DESIGN)] = None,
+    response: Annotated[
+        list[str] | None, option("The observed response, likewise. Repeats, in the fit's order.", "COL", DESIGN)
+    ] = None,
+    sample: Annotated[str | None, option("The column of samples, likewise.", "COL", DESIGN)] = None,
+    log_base: Annotated[
+        float | None, option("The base of logged values, where a file does not say.", "B", VALUES)
+    ] = None,
+    **more: Any,
 ) -> None:
-    """Predict the response in new data, with intervals.
+    """Predict the response in new data, with intervals. If the data has the response, say how well that went.
 
     The fit's preprocessing is applied, genes are matched by name, and every row is treated as a case.
     """
     arguments = passed_on(locals(), "output")
-    check_tables(output, inputs=[metadata])
+    check_tables(output, inputs=[new, more["metadata"]])
+    if plot:
+        os.environ["MPLBACKEND"] = "Agg"
     deliver(clrseq.predict(**arguments), output)
+    if plot:
+        log.info("Wrote %s.", plot)

@@ -1,15 +1,19 @@
 """`clrseq pseudobulk`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
 from ..feedback import log
+from ..options.described import BULK, DESIGN
 from . import options
 from .console import passed_on
-from .options import BULK, DESIGN, option
+from .options import option
 
 
+@options.also_takes(
+    "metadata", "min_cells", "aggregate", "layer", "use_raw", "input_scale", "threads", "scheduler", "workers"
+)
 def pseudobulk(
     data: options.Input,
     output: options.NewFile,
@@ -20,19 +24,13 @@ def pseudobulk(
     split_by: Annotated[
         str | None, option("Keep the values of this column, such as cell type, apart.", "COL", DESIGN)
     ] = None,
-    metadata: options.Metadata = None,
-    min_cells: options.MinCells = 10,
-    aggregate: options.Aggregate = "sum",
     mean_response: Annotated[
-        list[str] | None, option("Average this column within each row. Repeats.", "COL", BULK)
+        list[str] | None, option("Average this response within each row. Repeats.", "COL", BULK)
     ] = None,
-    layer: options.Layer = None,
-    use_raw: options.UseRaw = False,
-    input_scale: options.InputScale = "auto",
-    threads: options.Threads = None,
-    scheduler: options.Scheduler = None,
-    workers: options.Workers = None,
-    quiet: options.Quiet = False,
+    response_order: Annotated[
+        list[str] | None, option("For a --mean-response in words: its values from lowest to highest.", "LIST", BULK)
+    ] = None,
+    **more: Any,
 ) -> None:
     """Sum counts by sample, into a small file that 'fit' accepts."""
     clrseq.pseudobulk(**passed_on(locals()))

@@ -1,7 +1,7 @@
 """`clrseq rank-genes`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
@@ -12,38 +12,50 @@ from .console import TERMINAL_ROWS, check_tables, deliver, passed_on
 from .options import option
 
 
+@options.also_takes()
 def rank_genes(
     data: options.Fitted,
     output: Annotated[Path | None, options.output("Write a .tsv, .csv or .rnk file instead of printing.")] = None,
     by: options.By = "loading",
     top: Annotated[int | None, option("Genes for each group. Default: all, or 20 on a terminal.", "N")] = None,
     direction: options.Direction = "both",
+    fdr: Annotated[
+        float | None, option("Keep genes under this effect_padj, by score or effect; else under this padj.", "Q")
+    ] = None,
+    origin: Annotated[list[str] | None, option("Keep specific, shared or unclear genes. Repeats.", "ORIGIN")] = None,
     component: Annotated[
         int | None, option("Give column K of W as the loading; 1 is the first response's axis.", "K")
     ] = None,
     response: options.Response = None,
     group: options.Group = None,
     key: options.Key = "clr",
-    quiet: options.Quiet = False,
+    **more: Any,
 ) -> None:
-    """List a fit's genes, best first.
+    """List a fit's genes, best first. For a list that should hold in another cohort, give --by score.
 
-    loading: the gene's weight on the response's axis, the paper's score.
+    score: the gene's evidence, with the controls as a prior.
+    effect: its slope on the response among the cases, as in limma.
+    pval: the test of that slope beyond the variation that controls have too.
+    origin: whether the finding is specific to cases, shared with controls, or unclear.
+    loading: a fitted gene's weight on the response's axis, the paper's score.
     association: its correlation with the response, shared variation removed.
     weight: its coefficient in the prediction.
-    marginal: its plain correlation with the response.
-    pval, padj: the response's test, given the shared scores.
+
+    A terminal shows the main columns. A file or a pipe gets them all.
     """
     arguments = passed_on(locals(), "output")
     check_tables(output, also=(".rnk",))
+    from ..present.gene_lists import main_columns, signed
+
     table = clrseq.rank_genes(**arguments)
     if output is None or output.suffix.lower() != ".rnk":
-        deliver(table, output, rows=top or TERMINAL_ROWS)
+        deliver(table, output, rows=top or TERMINAL_ROWS, columns=main_columns(table, by))
         return
     from ..io.tables import write_table
 
     for column in ("group", "response"):
         if column in table and table[column].nunique() > 1:
             raise ClrseqError(f"A .rnk file holds one ranking, and this fit has several. Give --{column}.")
-    write_table(table.sort_values(by, ascending=False)[["gene", by]], output, header=False)
+    ranking = table[["gene"]].assign(value=signed(table, by)).dropna().sort_values("value", ascending=False)
+    write_table(ranking, output, header=False)
     log.info("Wrote %s.", output)

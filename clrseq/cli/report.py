@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
@@ -11,14 +11,15 @@ from . import options
 from .console import passed_on
 
 
+@options.also_takes("threads")
 def report(
     data: options.Fitted,
     output: Annotated[Path, options.output("The page to write.", "REPORT.html")],
     by: options.By = "loading",
     group: options.Group = None,
     key: options.Key = "clr",
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
+    source: options.SourceFile = None,
+    **more: Any,
 ) -> None:
     """Write one self-contained HTML page: verdict, design, plots, genes and methods."""
     os.environ["MPLBACKEND"] = "Agg"

@@ -1,16 +1,17 @@
 """`clrseq simulate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
 from ..feedback import log
-from ..options import Kind
+from ..options.choices import Kind
 from . import options
 from .console import passed_on
 from .options import option
 
 
+@options.also_takes("seed")
 def simulate(
     output: options.NewFile,
     kind: Annotated[Kind, option("Data from the model itself, or single-cell counts from many donors.")] = "gaussian",
@@ -23,11 +24,10 @@ def simulate(
         list[str] | None,
         option("For counts: a cell type. Repeats. Only the first responds. Default: three types.", "NAME"),
     ] = None,
-    seed: options.Seed = 0,
-    quiet: options.Quiet = False,
+    **more: Any,
 ) -> None:
     """Simulate a study, with the truth stored."""
     clrseq.simulate(**passed_on(locals()))
     design = "--groupby condition --foreground case --background control --response severity"
-    more = " --sample donor --pseudobulk --split-by cell_type" if kind == "counts" else ""
-    log.info("Wrote %s. Fit it with: %s%s", output, design, more)
+    pooling = " --sample donor --pseudobulk --split-by cell_type" if kind == "counts" else ""
+    log.info("Wrote %s. Fit it with: %s%s", output, design, pooling)

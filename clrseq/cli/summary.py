@@ -1,17 +1,20 @@
 """`clrseq summary`."""
 
+from typing import Any
+
 import clrseq
 
 from . import options
 from .console import check_tables, deliver, passed_on
 
 
+@options.also_takes()
 def summary(
     data: options.Fitted,
     output: options.TableOutput = None,
     group: options.Group = None,
     key: options.Key = "clr",
-    quiet: options.Quiet = False,
+    **more: Any,
 ) -> None:
     """Tabulate a fit's metrics, a row for each group and response."""
     arguments = passed_on(locals(), "output")

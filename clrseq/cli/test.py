@@ -1,7 +1,7 @@
 """`clrseq test`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import clrseq
 
@@ -10,10 +10,10 @@ from .console import Outputs, check_tables, deliver, passed_on
 from .options import flag, option
 
 
+@options.also_takes("inplace", "seed", "threads")
 def test(
     data: options.Fitted,
     output: options.TablesOrCopy = None,
-    inplace: options.InPlace = False,
     genes_output: Annotated[Path | None, option("Write the genes' bootstrap table.", "FILE")] = None,
     samples_output: Annotated[Path | None, option("Write the samples' influence table.", "FILE")] = None,
     permutations: Annotated[int, option("Permutations of the response; 0 skips them.", "N")] = 1000,
@@ -23,13 +23,12 @@ def test(
     level: options.Level = 0.95,
     group: options.Group = None,
     key: options.Key = "clr",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    quiet: options.Quiet = False,
+    source: options.SourceFile = None,
+    **more: Any,
 ) -> None:
     """Test the model by permutation, bootstrap the genes, and find outlying samples."""
     arguments = passed_on(locals(), "output", "inplace", "genes_output", "samples_output", "no_influence")
-    outputs = Outputs(output, inplace)
+    outputs = Outputs(output, more["inplace"])
     check_tables(genes_output, samples_output, *outputs.tables)
     results = clrseq.test(**arguments, **outputs.storage, influence=not no_influence)
     for table, path in ((results.genes, genes_output), (results.samples, samples_output)):

@@ -1,4 +1,4 @@
-"""The rows of one fit, and their units of replication."""
+"""The design of one fit: its rows, what is known of each, and the unit of replication."""
 
 from __future__ import annotations
 
@@ -9,17 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, mean_by
-from ..model.study import RowStudy
 from .labels import Labels
+from .replication import Unit
 
 # With fewer control units than this, none can be spared for a test fold.
 _FEWEST_CONTROLS_TO_FOLD = 3
-
-
-def varies_within(codes: Array, values: Array) -> Array:
-    """For each code in ascending order, whether its rows differ in any column. NaN is ignored."""
-    groups = pd.DataFrame(values).groupby(codes)
-    return ((groups.max() - groups.min()) > 1e-9 * np.nanmax(np.abs(values), initial=0)).any(axis=1).to_numpy()
 
 
 def shuffled_order(names: Array, seed: int) -> Array:
@@ -36,11 +30,17 @@ class Design:
     responses: Array  # NaN where missing, and for controls
     covariates: Array  # encoded
     samples: Labels | None
+    unit: Unit
+    control_responses: Array | None = None  # NaN for cases; only the gene tests use it
 
     @cached_property
     def units(self) -> Labels:
         """Samples if there are any; otherwise each row is its own unit."""
         return self.samples or Labels(np.arange(len(self.rows)), self.names)  # type: ignore[arg-type]
+
+    @cached_property
+    def shuffled(self) -> Array:
+        return shuffled_order(self.names, 0)
 
     def rows_by_unit(self, cases: bool) -> Array:
         return np.bincount(self.units.codes[self.is_case == cases], minlength=len(self.units.names))
@@ -48,29 +48,45 @@ class Design:
     def n_units(self, cases: bool) -> int:
         return int(np.count_nonzero(self.rows_by_unit(cases)))
 
-    def belongs_to_samples(self, response: int | None = None) -> bool:
-        """Whether every sample has one value of this response, or of all of them."""
-        values = self.responses[self.is_case][:, slice(None) if response is None else [response]]
-        return self.samples is not None and not varies_within(self.samples.codes[self.is_case], values).any()
+    @cached_property
+    def pool(self) -> Array:
+        """A code for each row: one for each sample's cases, and one for its controls."""
+        return np.unique(2 * self.units.codes.astype(np.int64) + ~self.is_case, return_inverse=True)[1]
 
     @cached_property
-    def case_sample(self) -> Array | None:
-        """When cases are judged by their sample means, each row's code among the case samples, or -1."""
-        if not self.belongs_to_samples():
-            return None
-        code = np.cumsum(self.rows_by_unit(cases=True) > 0) - 1
-        return np.where(self.is_case, code[self.units.codes], -1)
+    def pooled(self) -> Design:
+        """A row for each pool, with its mean responses and covariates. `rows` holds each pool's first row here."""
+        first = np.unique(self.pool, return_index=True)[1]
 
-    def sample_study(self, means: Array, block: Array) -> RowStudy:
-        """The case samples as rows, given their mean expression."""
-        assert self.case_sample is not None
-        codes = self.case_sample[self.is_case]
-        return RowStudy(
-            means,
-            pd.DataFrame(self.responses[self.is_case]).groupby(codes).first().to_numpy(dtype=float),
-            mean_by(codes, len(means), self.covariates[self.is_case]),
-            block[self.is_case][np.unique(codes, return_index=True)[1]],
+        def means(values: Array) -> Array:
+            return pd.DataFrame(values).groupby(self.pool).mean().to_numpy(dtype=float)
+
+        samples = self.units.take(first)
+        return Design(
+            first,
+            samples.texts(),
+            self.is_case[first],
+            means(self.responses),
+            mean_by(self.pool, len(first), self.covariates),
+            samples,
+            "samples",
+            None if self.control_responses is None else means(self.control_responses),
         )
+
+    @cached_property
+    def has_replicates(self) -> bool:
+        """Whether some pool has several rows."""
+        return self.samples is not None and int(self.pool.max()) + 1 < len(self.rows)
+
+    @property
+    def judged_by_means(self) -> bool:
+        """Whether predictions are scored on each sample's mean, since its rows share one response."""
+        return self.unit == "samples" and self.has_replicates
+
+    @property
+    def tested_by_means(self) -> bool:
+        """Whether inference compares the samples' means."""
+        return self.unit in ("samples", "between_samples") and self.has_replicates
 
     def folds(self, most: int, seed: int) -> Array:
         """Each row's fold. A unit stays whole, and the response plays no part.
@@ -93,9 +109,9 @@ class Design:
         return np.column_stack([self.is_case, sample, self.responses, self.covariates])
 
     @staticmethod
-    def unpack(table: Array, names: Array, sample_names: list[str], n_responses: int) -> Design:
+    def unpack(table: Array, names: Array, sample_names: list[str], n_responses: int, unit: Unit) -> Design:
         """The reverse of `packed`, where rows outside the fit hold NaN."""
         rows = np.flatnonzero(~np.isnan(table[:, 0]))
         table, end = table[rows], 2 + n_responses
         samples = Labels(table[:, 1].astype(np.int32), sample_names) if sample_names else None
-        return Design(rows, names[rows], table[:, 0] == 1, table[:, 2:end], table[:, end:], samples)
+        return Design(rows, names[rows], table[:, 0] == 1, table[:, 2:end], table[:, end:], samples, unit)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, indicator
 from ..errors import ClrseqError, listing
-from ..options import FitOptions
-from .design import varies_within
+from ..options.fitting import FitOptions
+from .replication import varies_within
 from .roster import Roster, require_cases
 
 
@@ -29,52 +29,65 @@ def first_rows(unit: Array) -> Array:
     return first[codes >= 0]
 
 
-def covariates_by_unit(table: pd.DataFrame, unit: Array, sample_names: Array) -> pd.DataFrame:
+def too_few_cells(min_cells: int) -> str:
+    return f"in samples of under {min_cells} cells (--min-cells)"
+
+
+def means_by_unit(values: Array, unit: Array, n_cells: Array | None = None) -> Array:
+    """Each column's mean in each unit, ignoring NaN. Rows that are pseudobulks already weigh as their cells do."""
+    known, sums = ~np.isnan(values), indicator(unit, int(unit.max()) + 1, n_cells)
+    with np.errstate(invalid="ignore"):
+        return (sums @ np.where(known, values, 0)) / (sums @ known.astype(float))
+
+
+def covariates_by_unit(table: pd.DataFrame, unit: Array, sample_names: Array, n_cells: Array | None) -> pd.DataFrame:
     """Numbers are averaged. Categories must not vary."""
     groups, columns = table[unit >= 0].groupby(unit[unit >= 0]), {}
     for name in table:
-        categorical = isinstance(table[name].dtype, pd.CategoricalDtype)
-        if categorical and (mixed := groups[name].nunique().to_numpy() > 1).any():
+        if not isinstance(table[name].dtype, pd.CategoricalDtype):
+            columns[name] = means_by_unit(table[[name]].to_numpy(float), unit, n_cells)[:, 0]
+        elif (mixed := groups[name].nunique().to_numpy() > 1).any():
             raise ClrseqError(
                 f"The covariate {name!r} varies within the samples {listing(dict.fromkeys(sample_names[mixed]))}, "
                 "so a pseudobulk has no one value of it. Leave it out, or give a --sample that tells them apart."
             )
-        columns[name] = groups[name].first() if categorical else groups[name].mean()
+        else:
+            columns[name] = groups[name].first()
     return pd.DataFrame(columns, index=pd.RangeIndex(len(sample_names)))
 
 
-def responses_by_unit(responses: Array, unit: Array, sample_names: Array, mean: bool) -> Array:
-    values, codes = responses[unit >= 0], unit[unit >= 0]
-    groups = pd.DataFrame(values).groupby(codes)
-    if not mean and (mixed := varies_within(codes, values)).any():
+def _responses_by_unit(roster: Roster, unit: Array, sample_names: Array, mean: bool) -> Array:
+    values, codes = roster.responses[unit >= 0], unit[unit >= 0]
+    if mean:
+        return means_by_unit(roster.responses, unit, roster.n_cells)
+    if (mixed := varies_within(codes, values)).any():
         raise ClrseqError(
             f"The response varies within the samples {listing(dict.fromkeys(sample_names[mixed]))}. "
-            "Give --mean-response to pseudobulk with each sample's mean, or fit the cells without pseudobulking."
+            "Give --mean-response to use each sample's mean, or fit the cells without --pseudobulk."
         )
-    return (groups.mean() if mean else groups.first()).to_numpy(dtype=float)
-
-
-def too_few_cells(min_cells: int) -> str:
-    return f"in samples of under {min_cells} cells (--min-cells)"
+    return pd.DataFrame(values).groupby(codes).first().to_numpy(dtype=float)
 
 
 def by_sample(roster: Roster, options: FitOptions) -> tuple[Array, Roster]:
     """Each cell's pseudobulk row, and the roster of those rows. Samples with too few cells are left out."""
     assert roster.samples is not None
-    keys = (roster.groups.codes, roster.samples.codes, roster.is_case)
+    keys, weights = (roster.groups.codes, roster.samples.codes, roster.is_case), roster.n_cells
     unit = unit_codes(roster.used, *keys)
-    roster.leave_out(np.bincount(unit[roster.used])[unit] < options.min_cells, too_few_cells(options.min_cells))
+    sizes = np.bincount(unit[roster.used], None if weights is None else weights[roster.used])
+    roster.leave_out(sizes[unit] < options.min_cells, too_few_cells(options.min_cells))
     require_cases(roster)
     unit = unit_codes(roster.used, *keys)
-    first = first_rows(unit)
+    first, controls = first_rows(unit), roster.control_responses
     names = roster.samples.take(first).texts()
     return unit, replace(
         roster,
         names=names,
         used=np.ones(len(first), bool),
         is_case=roster.is_case[first],
-        responses=responses_by_unit(roster.responses, unit, names, options.mean_response),
-        covariates=covariates_by_unit(roster.covariates, unit, names),
+        responses=_responses_by_unit(roster, unit, names, options.mean_response),
+        control_responses=None if controls is None else means_by_unit(controls, unit, weights),
+        covariates=covariates_by_unit(roster.covariates, unit, names, weights),
         samples=roster.samples.take(first),
         groups=roster.groups.take(first),
+        n_cells=None,
     )

@@ -1,4 +1,4 @@
-"""From the cells' columns to cases, controls and the reasons for leaving the rest out."""
+"""From the rows' columns to cases, controls and the reasons for leaving the rest out."""
 
 from __future__ import annotations
 
@@ -8,22 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import ClrseqError, UnfittableError, listing
+from ..errors import ClrseqError, listing
 from ..feedback import counted
-from ..io.dataset import Dataset
 from ..io.sheets import folded
-from ..options import FitOptions
+from ..options.fitting import FitOptions
 from .annotations import Annotations
-from .confounding import confounding
 from .covariates import split_kind
-from .design import Design
-from .encoding import Encoding, encode
+from .families import require_family
 from .labels import Labels
-
-FEWEST_CASES = 4
-FEWEST_CONTROLS = 3
-# Hundreds of cells to a response value suggest scores that were given to donors.
-_CELLS_PER_VALUE_TO_WARN = 50
+from .replication import odd_rows
 
 
 @dataclass(frozen=True)
@@ -38,8 +31,10 @@ class Roster:
     covariates: pd.DataFrame
     samples: Labels | None
     groups: Labels  # of --split-by; one unnamed group without it
-    left_out: dict[str, Array]  # reason: cells in each group, then cells in none
+    left_out: dict[str, Array]  # reason: rows in each group, then rows in none
     warnings: list[str]
+    control_responses: Array | None
+    n_cells: Array | None  # behind each row, where the rows are pseudobulks
 
     def leave_out(self, rows: Array, reason: str) -> None:
         rows = rows & self.used
@@ -72,53 +67,80 @@ def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array, lis
     others = [[*labels.names, ""][code] for code in np.unique(labels.codes[~is_case & ~is_control])]
     if twins := [name for name in others if _letters(name) in chosen]:
         columns.warnings.append(
-            f"Cells labelled {listing(twins)} are left out, though that looks like a chosen label. "
+            f"Rows labelled {listing(twins)} are left out, though that looks like a chosen label. "
             "To use them, add it to --foreground or --background."
         )
     return is_case, is_control, others
 
 
-def read_roster(dataset: Dataset, options: FitOptions) -> Roster:
-    covariates = dict(map(split_kind, options.covariate))
-    wanted = [options.groupby, *options.response, *covariates, options.split_by]
-    columns = Annotations(dataset, options.metadata, options.sample, wanted)
-    is_case, is_control, others = _roles(columns, options)
-
-    responses, levels = np.full((len(is_case), len(options.response)), np.nan), []
+def _responses(columns: Annotations, rows: Array, options: FitOptions) -> tuple[Array, list[list[str]]]:
+    values, levels = np.full((len(rows), len(options.response)), np.nan), []
     for index, name in enumerate(options.response):
-        responses[is_case, index], found = columns.response(name, is_case, options.response_order)
+        values[rows, index], found = columns.response(name, rows, options.response_order)
         levels.append(found)
-        if np.isnan(responses[:, index]).all():
+    return values, levels
+
+
+def _require_responses(cases: Array, controls: Array | None, options: FitOptions) -> None:
+    for index, name in enumerate(options.response):
+        if np.isnan(cases[:, index]).all():
             raise ClrseqError(
                 f"No case has a value for {name!r}. Check --response, and that --foreground and --background "
                 "are not swapped."
             )
+        require_family(name, cases[:, index], options.family)
+    if controls is not None and not (pd.DataFrame(controls).nunique() > 1).any():
+        raise ClrseqError(
+            f"--control-response needs a response that varies among the controls, and {listing(options.response)} "
+            "does not. Leave out the flag, or fill in their values."
+        )
+
+
+def _settle_odd_rows(roster: Roster, samples: Labels, options: FitOptions) -> None:
+    for name, values in zip(options.response, roster.responses.T, strict=True):
+        rows, usual = odd_rows(np.where(roster.used, samples.codes, -1), values)
+        if len(rows):
+            roster.warnings.append(
+                f"{name!r} has one value in each {options.sample}, but for {counted(len(rows), 'cell')} within "
+                f"{listing(dict.fromkeys(samples.take(rows).texts()), 4)}: {str(roster.names[rows[0]])!r} has "
+                f"{values[rows[0]]:g} where the rest have {usual[0]:g}. Each was given its sample's value; correct "
+                "the column if that is wrong."
+            )
+            values[rows] = usual
+
+
+def read_roster(columns: Annotations, options: FitOptions, n_cells: Array | None = None) -> Roster:
+    is_case, is_control, others = _roles(columns, options)
+    responses, levels = _responses(columns, is_case, options)
+    control_responses = _responses(columns, is_control, options)[0] if options.control_response else None
+    _require_responses(responses, control_responses, options)
+    kinds = dict(map(split_kind, options.covariate))
     table = pd.DataFrame(
-        {name: columns.covariate(name, kind) for name, kind in covariates.items()},
+        {name: columns.covariate(name, kind, rows=is_case | is_control) for name, kind in kinds.items()},
         index=pd.RangeIndex(len(is_case)),
     )
     samples = columns.samples(options.sample) if options.sample else None
-    groups = Labels(np.zeros(len(is_case), np.int32), [""])
-    if options.split_by:
-        groups = columns.splits(options.split_by)
-    names = np.asarray(dataset.obs_names, dtype=object)
+    groups = columns.splits(options.split_by) if options.split_by else Labels(np.zeros(len(is_case), np.int32), [""])
+    row_names = columns.dataset.obs_names
     roster = Roster(
-        names,
-        np.ones(len(names), bool),
-        is_case,
-        responses,
-        levels,
-        table,
-        samples,
-        groups,
-        {},
-        columns.warnings,
+        names=np.asarray(row_names, dtype=object),
+        used=np.ones(len(is_case), bool),
+        is_case=is_case,
+        responses=responses,
+        response_levels=levels,
+        covariates=table,
+        samples=samples,
+        groups=groups,
+        left_out={},
+        warnings=list(columns.warnings),
+        control_responses=control_responses,
+        n_cells=n_cells,
     )
 
     roster.leave_out(~is_case & ~is_control, f"in neither group ({listing(others, 4)})")
     roster.leave_out(groups.codes < 0, f"with no {options.split_by}")
     if options.exclude_sample:
-        ids = samples or Labels.of(dataset.obs_names, keep_missing_words=True)
+        ids = samples or Labels.of(row_names, keep_missing_words=True)
         what = "sample" if samples else "row (with no --sample, --exclude-sample names rows)"
         roster.leave_out(ids.isin(options.exclude_sample, what), "in excluded samples")
     if samples:
@@ -129,59 +151,18 @@ def read_roster(dataset: Dataset, options: FitOptions) -> Roster:
         # A covariate that only cases have, such as years of illness, costs no controls.
         roster.leave_out(missing & is_case if missing[is_control].all() else missing, f"with no {name}")
     require_cases(roster)
+    if samples and not options.mean_response:
+        _settle_odd_rows(roster, samples, options)
     return roster
+
+
+def design_columns(options: FitOptions) -> list[str]:
+    """The columns that a fit reads, apart from the samples'."""
+    names = [options.groupby, *options.response, *(split_kind(each)[0] for each in options.covariate), options.split_by]
+    return [name for name in dict.fromkeys(names) if name]
 
 
 def require_cases(roster: Roster) -> None:
     if not (roster.used & roster.is_case).any():
-        reasons = "; ".join(f"{counted(n.sum(), 'cell')} {reason}" for reason, n in roster.left_out.items())
+        reasons = "; ".join(f"{counted(n.sum(), 'row')} {reason}" for reason, n in roster.left_out.items())
         raise ClrseqError(f"No case is left to fit. Left out: {reasons}.")
-
-
-def _require_enough(is_case: Array, responses: Array, left_out: dict[str, int], options: FitOptions) -> None:
-    cases, controls = int(is_case.sum()), int((~is_case).sum())
-    if not len(is_case) and not left_out:
-        raise UnfittableError("No row has this label. An earlier step, such as pseudobulk's --min-cells, removed them.")
-    if cases < FEWEST_CASES or (options.alpha > 0 and controls < FEWEST_CONTROLS):
-        noun = " sample" if options.pseudobulk else ""
-        raise UnfittableError(
-            f"Too few to fit: {counted(cases, 'case' + noun)} and {counted(controls, 'control' + noun)}, "
-            f"where at least {FEWEST_CASES} and {FEWEST_CONTROLS} are needed."
-            + "".join(f" Left out: {counted(count, 'cell')} {reason}." for reason, count in left_out.items())
-        )
-    for name, values in zip(options.response, responses.T, strict=True):
-        known = values[~np.isnan(values)]
-        if len(known) < FEWEST_CASES:
-            raise UnfittableError(f"Only {len(known)} of the cases have {name!r}; at least {FEWEST_CASES} must.")
-        if known.min() == known.max():
-            raise UnfittableError(f"The response {name!r} is {known[0]:g} in every case. Give one that varies.")
-
-
-def design_of(roster: Roster, group: int, options: FitOptions) -> tuple[Design, list[Encoding], list[str]]:
-    """One group's rows, its covariates' encodings, and warnings about its design."""
-    rows = roster.members(group)
-    is_case, responses = roster.is_case[rows], roster.responses[rows]
-    _require_enough(is_case, responses, roster.left_out_of(group), options)
-    table = roster.covariates.iloc[rows]
-    encodings = [Encoding.learn(table[name]) for name in table]
-    samples = roster.samples.take(rows).compact() if roster.samples else None
-    cohort = Design(rows, roster.names[rows], is_case, responses, encode(encodings, table), samples)
-
-    named = dict(zip(options.response, responses[is_case].T, strict=True))
-    unit = None if cohort.case_sample is None else cohort.case_sample[is_case]
-    warnings = [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
-    by_samples = [cohort.belongs_to_samples(index) for index in range(len(named))]
-    if any(by_samples) and not all(by_samples):
-        raise UnfittableError(
-            f"The response {options.response[by_samples.index(True)]!r} belongs to samples, while "
-            f"{options.response[by_samples.index(False)]!r} varies within them, so they have different units of "
-            "replication. Fit them apart, each under its own --key-added."
-        )
-    for name, values in named.items() if samples is None else ():
-        known = values[~np.isnan(values)]
-        if len(known) >= _CELLS_PER_VALUE_TO_WARN * (distinct := len(np.unique(known))):
-            warnings.append(
-                f"{len(known):,} cases share only {distinct} values of {name!r}. If these are cells and the response "
-                "belongs to donors or wells, give --sample: without it, p-values and R² are far too optimistic."
-            )
-    return cohort, encodings, warnings

@@ -54,6 +54,12 @@ def claim_room(draft: Path, size: int) -> None:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
 
 
+def require_room(draft: Path, size: int) -> None:
+    """As `claim_room`, for a file that is open."""
+    if shutil.disk_usage(draft).free < size + 2**20:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
 def flush_to_disk(path: Path) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from ..errors import ClrseqError, not_found
-from .matrix import Matrix, memory_matrix, stored_matrix
+from .by_columns import stored_matrix
+from .matrix import Matrix, memory_matrix
 from .store import is_array, open_store, quiet_anndata, read_element
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = "AnnData | PathLike"
+
+_OUR_LAYERS = ("_contrastive", "clrseq_detected")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,10 @@ class Expression:
     name: str  # X, raw or layer 'name', for messages
     alternatives: list[str]  # the flags that pick the file's other matrices
     log_base: float | None
+
+
+def matrix_name(layer: str | None, use_raw: bool) -> str:
+    return "raw/X" if use_raw else "X" if layer is None else f"layers/{layer}"
 
 
 def fingerprint(path: Path) -> tuple[int, int, int]:
@@ -59,6 +67,9 @@ class Dataset(ABC):
         """One entry of a dictionary in uns, or None, without reading the rest of it."""
 
     @abstractmethod
+    def obs(self) -> pd.DataFrame: ...
+
+    @abstractmethod
     def var(self, raw: bool = False) -> pd.DataFrame: ...
 
     @abstractmethod
@@ -68,12 +79,20 @@ class Dataset(ABC):
     @abstractmethod
     def _matrix(self, name: str) -> Matrix: ...
 
+    def has_matrix(self, layer: str | None, use_raw: bool) -> bool:
+        return self.has(matrix_name(layer, use_raw)) if layer is None else layer in self.keys("layers")
+
+    @cached_property
+    def noticed(self) -> set[str]:
+        """The keys of the fits that have been compared with this data, which one report need not repeat."""
+        return set()
+
     def obs_column(self, name: str) -> pd.Series:
         return pd.Series(self.get("obs", name), name=name).reset_index(drop=True)
 
     def expression(self, layer: str | None, use_raw: bool) -> Expression:
         layers = self.keys("layers")
-        flags = [f"--layer {name}" for name in layers if name != layer and not name.endswith("_contrastive")]
+        flags = [f"--layer {name}" for name in layers if name != layer and not name.endswith(_OUR_LAYERS)]
         flags += ["--use-raw"] if self.has("raw/X") and not use_raw else []
         offer = f"Try {' or '.join(flags)}." if flags else ""
         if layer is not None and use_raw:
@@ -86,17 +105,18 @@ class Dataset(ABC):
             remedy = offer or "It has no layer and no raw either: export it again with its expression values."
             raise ClrseqError(f"There is no X in {self.name}. {remedy}")
 
-        matrix = self._matrix("raw/X" if use_raw else "X" if layer is None else f"layers/{layer}")
+        matrix = self._matrix(matrix_name(layer, use_raw))
         var, name = self.var(use_raw), "raw" if use_raw else "X" if layer is None else f"layer {layer!r}"
         if tuple(matrix.shape) != (len(self.obs_names), len(var)):
             raise ClrseqError(
                 f"In {self.name}, {name} has shape {tuple(matrix.shape)}, but there are "
-                f"{len(self.obs_names):,} cells and {len(var):,} genes. Export the file again."
+                f"{len(self.obs_names):,} rows and {len(var):,} genes. Export the file again."
             )
         if use_raw and var.index.is_unique and (own := self.var()).index.is_unique:
             # Symbols and masks are often added to var after raw was set aside.
             var = var.join(own[[column for column in own if column not in var]])
-        base = self.uns_field("log1p", "base")
+        # scanpy notes that it has logged X, and gives no base for the natural one.
+        base = self.uns_field("log1p", "base") or (math.e if "log1p" in self.keys("uns") else None)
         return Expression(matrix, var, name, flags, float(base) if base else None)
 
 
@@ -119,6 +139,9 @@ class MemoryDataset(Dataset):
         entry = self.adata.uns.get(key)
         return entry.get(field) if isinstance(entry, dict) else None
 
+    def obs(self) -> pd.DataFrame:
+        return self.adata.obs
+
     def var(self, raw: bool = False) -> pd.DataFrame:
         return self.adata.raw.var if raw else self.adata.var
 
@@ -139,6 +162,7 @@ class FileDataset(Dataset):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._latest_uns: dict[str, Any] = {}
+        self._var: dict[bool, pd.DataFrame] = {}
 
     def _read(self, name: str) -> Any:
         with open_store(self.path) as root:
@@ -179,8 +203,13 @@ class FileDataset(Dataset):
                 return None
             return read_element(entry[field]) if field in entry else None
 
+    def obs(self) -> pd.DataFrame:
+        return self._read("obs")
+
     def var(self, raw: bool = False) -> pd.DataFrame:
-        return self._read("raw/var" if raw else "var")
+        if raw not in self._var:
+            self._var[raw] = self._read("raw/var" if raw else "var")
+        return self._var[raw]
 
     def has(self, name: str) -> bool:
         with open_store(self.path) as root:

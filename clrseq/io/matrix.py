@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import tempfile
-import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Rows
 from ..errors import ClrseqError
-from ..feedback import track
 from .store import is_array, open_store
 
 CHUNK_VALUES = 4_000_000
 CHUNK_ROWS = 4096
-# A CSC matrix is turned into rows this many values at a time.
-SLAB_VALUES = 16_000_000
 
 Range = tuple[int, int]
 
@@ -55,7 +51,7 @@ def _compressed(data: Array, indices: Array, offsets: Array, width: int) -> spar
     return rows
 
 
-def _read_compressed(group: Any, offsets: Array, width: int) -> sparse.csr_matrix:
+def read_compressed(group: Any, offsets: Array, width: int) -> sparse.csr_matrix:
     span = slice(int(offsets[0]), int(offsets[-1]))
     return _compressed(group["data"][span], group["indices"][span], offsets, width)
 
@@ -71,8 +67,11 @@ def as_rows(block: Any) -> Rows:
 
 class Matrix(ABC):
     shape: tuple[int, int]
-    # Whether another process can read it for itself.
-    shareable = False
+
+    @property
+    def shareable(self) -> bool:
+        """Whether another process can read it for itself."""
+        return False
 
     def ranges(self) -> list[Range]:
         return cut(np.arange(self.shape[0] + 1) * self.shape[1], CHUNK_VALUES, CHUNK_ROWS)
@@ -81,15 +80,100 @@ class Matrix(ABC):
     def read(self, start: int, stop: int) -> Rows:
         """Callers must not change what they get: it may be a view."""
 
+    @property
+    def size(self) -> int:
+        """How many values are stored."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether a few rows can be read without much work on the rest."""
+        return True
+
+    def ready(self) -> Matrix:
+        """Itself, in the form that a pass reads."""
+        return self
+
+    def changed(self, change: Callable[[Rows], Rows]) -> Matrix:
+        """With a function applied to the rows as they are read."""
+        return _Changed(self, change)
+
+
+class Wrapper(Matrix):
+    """Reads another matrix, in the same chunks."""
+
+    def __init__(self, inner: Matrix) -> None:
+        self.inner, self.shape = inner, inner.shape
+
+    @property
+    def shareable(self) -> bool:
+        return self.inner.shareable
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    @property
+    def is_ready(self) -> bool:
+        return self.inner.is_ready
+
+    def ranges(self) -> list[Range]:
+        return self.inner.ranges()
+
+    def ready(self) -> Matrix:
+        self.inner = self.inner.ready()
+        return self
+
+
+class _Changed(Wrapper):
+    def __init__(self, inner: Matrix, change: Callable[[Rows], Rows]) -> None:
+        super().__init__(inner)
+        self.change = change
+
+    def read(self, start: int, stop: int) -> Rows:
+        return self.change(self.inner.read(start, stop))
+
+
+class DeferredMatrix(Matrix):
+    """One that is stored by columns, and is turned into rows only if it is read."""
+
+    _size: int
+
+    @abstractmethod
+    def _make(self) -> Matrix: ...
+
+    @cached_property
+    def _rows(self) -> Matrix:
+        return self._make()
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    @property
+    def is_ready(self) -> bool:
+        return False
+
+    def ready(self) -> Matrix:
+        return self._rows
+
+    def ranges(self) -> list[Range]:
+        return self._rows.ranges()
+
+    def read(self, start: int, stop: int) -> Rows:
+        return self._rows.read(start, stop)
+
 
 class MemoryMatrix(Matrix):
     """A NumPy or SciPy matrix, or anything else that slices by rows."""
 
     def __init__(self, values: Any) -> None:
-        if getattr(values, "format", None) == "csc" and hasattr(values, "to_memory"):
-            values = values.to_memory()
         self.values = values.tocsr() if sparse.issparse(values) else values
         self.shape = values.shape
+
+    @property
+    def size(self) -> int:
+        return self.values.nnz if sparse.issparse(self.values) else super().size
 
     def ranges(self) -> list[Range]:
         if sparse.issparse(self.values):
@@ -98,7 +182,7 @@ class MemoryMatrix(Matrix):
 
     def read(self, start: int, stop: int) -> Rows:
         if sparse.issparse(self.values):
-            return _read_compressed(vars(self.values), self.values.indptr[start : stop + 1], self.shape[1])
+            return read_compressed(vars(self.values), self.values.indptr[start : stop + 1], self.shape[1])
         return as_rows(self.values[start:stop])
 
 
@@ -114,82 +198,61 @@ class DaskMatrix(Matrix):
     def read(self, start: int, stop: int) -> Rows:
         return as_rows(self.values[start:stop].compute())
 
+    @property
+    def is_ready(self) -> bool:
+        return False
+
+    def changed(self, change: Callable[[Rows], Rows]) -> Matrix:
+        return DaskMatrix(self.values.map_blocks(lambda block: change(as_rows(block)), meta=self.values._meta))
+
 
 class StoredMatrix(Matrix):
     """Dense or CSR, in a file. It holds no handle, so it can be sent to a worker."""
 
-    shareable = True
+    @property
+    def shareable(self) -> bool:
+        return True
 
     def __init__(self, path: Path, name: str, shape: tuple[int, int]) -> None:
         self.path, self.name, self.shape = path.absolute(), name, shape
 
-    def ranges(self) -> list[Range]:
+    @cached_property
+    def size(self) -> int:
+        with open_store(self.path) as root:
+            return super().size if is_array(element := root[self.name]) else int(element["data"].shape[0])
+
+    @cached_property
+    def _ranges(self) -> list[Range]:
         with open_store(self.path) as root:
             if is_array(element := root[self.name]):
                 return super().ranges()
             return cut(element["indptr"][:].astype(np.int64), CHUNK_VALUES, CHUNK_ROWS)
 
+    def ranges(self) -> list[Range]:
+        return self._ranges
+
     def read(self, start: int, stop: int) -> Rows:
+        if not self.path.exists():
+            raise ClrseqError(
+                f"A worker cannot see {self.path}, or it has been removed. The input, and TMPDIR for a CSC matrix, "
+                "must be on storage that all workers share under the same path."
+            )
         with open_store(self.path) as root:
             if is_array(element := root[self.name]):
                 return as_rows(element[start:stop])
-            return _read_compressed(element, element["indptr"][start : stop + 1], self.shape[1])
+            return read_compressed(element, element["indptr"][start : stop + 1], self.shape[1])
 
 
-def _transposed(group: Any, shape: tuple[int, int]) -> Matrix:
-    """A stored CSC matrix by rows. A large one goes through a scratch file, in bounded memory."""
-    offsets = group["indptr"][:].astype(np.int64)
-    slabs = cut(offsets, SLAB_VALUES, shape[1])
-    if len(slabs) <= 1:
-        return MemoryMatrix(_read_compressed(group, offsets, shape[0]).T)
+class _MemoryByColumns(DeferredMatrix):
+    def __init__(self, values: Any) -> None:
+        self.values, self.shape = values, values.shape
+        self._size = getattr(values, "nnz", values.shape[0] * values.shape[1])
 
-    scratch = tempfile.TemporaryDirectory(prefix="clrseq-")
-    matrix = StoredMatrix(Path(scratch.name, "rows.h5"), "X", shape)
-    weakref.finalize(matrix, scratch.cleanup)
-    by_slab, lengths = Path(scratch.name, "slabs.h5"), np.zeros(shape[0] + 1, np.int64)
-    try:
-        with (
-            h5py.File(by_slab, "w", locking=False) as parts,
-            h5py.File(matrix.path, "w", locking=False) as out,
-        ):
-            for start, stop in track(slabs, "Reading columns"):
-                slab = _read_compressed(group, offsets[start : stop + 1], shape[0]).T.tocsr()
-                lengths[1:] += np.diff(slab.indptr)
-                for name in ("data", "indices", "indptr"):
-                    parts[f"{start}/{name}"] = getattr(slab, name)
-            out["X/indptr"] = starts = np.cumsum(lengths)
-            data = out.create_dataset("X/data", (starts[-1],), slab.dtype)
-            indices = out.create_dataset("X/indices", (starts[-1],), np.int32)
-            for top, bottom in track(cut(starts, SLAB_VALUES // 2, shape[0]), "Turning columns into rows"):
-                blocks = [
-                    _read_compressed(parts[str(start)], parts[f"{start}/indptr"][top : bottom + 1], stop - start)
-                    for start, stop in slabs
-                ]
-                rows, span = sparse.hstack(blocks, format="csr"), slice(starts[top], starts[bottom])
-                data[span], indices[span] = rows.data, rows.indices
-    except OSError as error:
-        raise ClrseqError(
-            f"Could not turn the CSC matrix into rows in {tempfile.gettempdir()} ({error}). "
-            "Set TMPDIR to a disk with room for the uncompressed matrix twice over."
-        ) from error
-    by_slab.unlink()
-    return matrix
-
-
-def stored_matrix(path: Path, name: str) -> Matrix:
-    with open_store(path) as root:
-        element = root[name]
-        if is_array(element):
-            return StoredMatrix(path, name, element.shape)
-        attributes = element.attrs
-        layout = str(attributes.get("encoding-type", attributes.get("h5sparse_format")))
-        if "csr" not in layout and "csc" not in layout:
-            raise ClrseqError(f"{name} in {path} is not a dense, CSR or CSC matrix. Write it again with anndata.")
-        rows, columns = map(int, attributes.get("shape", attributes.get("h5sparse_shape")))
-        if "csc" in layout:
-            return _transposed(element, (rows, columns))
-        return StoredMatrix(path, name, (rows, columns))
+    def _make(self) -> Matrix:
+        return MemoryMatrix(self.values.to_memory() if hasattr(self.values, "to_memory") else self.values)
 
 
 def memory_matrix(values: Any) -> Matrix:
+    if getattr(values, "format", None) == "csc":
+        return _MemoryByColumns(values)
     return DaskMatrix(values) if hasattr(values, "dask") else MemoryMatrix(values)

@@ -2,44 +2,30 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h5py
-import numpy as np
 
 from ..errors import ClrseqError
 from ..feedback import log
-from .atomic import check_writable, claim_room, flush_to_disk, replacing
+from .atomic import check_writable, claim_room, replacing
+from .copies import convert, copy_annotations, copy_bytes, take_in_linked, write_anndata
 from .dataset import Dataset, MemoryDataset, PathLike, fingerprint
-from .matrix import CHUNK_VALUES
-from .store import is_array, is_zarr, open_store, quiet_anndata, read_element
-from .update import Update, stored_size
+from .store import is_zarr
+from .update import Update
 
 if TYPE_CHECKING:
     from anndata import AnnData
-
-_COPY_BYTES = 1 << 24
 
 
 def _require_h5ad_name(path: Path) -> None:
     if path.suffix.lower() != ".h5ad":
         raise ClrseqError(f"The output is an HDF5 AnnData, so its name must end in .h5ad, not {path.name!r}.")
-
-
-def _write_anndata(adata: AnnData, path: Path) -> None:
-    import anndata
-
-    parts = [adata.X, adata.obs, adata.var, adata.obsm, adata.varm, adata.obsp, adata.uns]
-    parts += [adata.layers[name] for name in adata.layers if name] + ([adata.raw.X, adata.raw.var] if adata.raw else [])
-    claim_room(path, sum(map(stored_size, parts)))
-    with quiet_anndata(), anndata.settings.override(allow_write_nullable_strings=True):
-        adata.write_h5ad(path, convert_strings_to_categoricals=False)
 
 
 def check_new_anndata(path: Path, source: Path | None = None) -> None:
@@ -51,72 +37,15 @@ def check_new_anndata(path: Path, source: Path | None = None) -> None:
 
 def save_anndata(adata: AnnData, path: Path) -> None:
     with replacing(path) as draft:
-        _write_anndata(adata, draft)
+        write_anndata(adata, draft)
 
 
-def _copy_bytes(source: Path, draft: Path, cancelled: threading.Event) -> None:
-    with source.open("rb", buffering=0) as reader, draft.open("r+b") as writer:
-        # Where the kernel can copy, it is faster, and instant on disks that share blocks between files.
-        with suppress(OSError, AttributeError):
-            while not cancelled.is_set() and os.copy_file_range(reader.fileno(), writer.fileno(), _COPY_BYTES):
-                pass
-        while not cancelled.is_set() and (block := reader.read(_COPY_BYTES)):
-            writer.write(block)
-    if not cancelled.is_set():
-        flush_to_disk(draft)
-
-
-def _copy_attributes(source: Any, target: Any) -> None:
-    for name, value in source.attrs.items():
-        is_text = isinstance(value, list) and all(isinstance(item, str) for item in value)
-        if value is not None and not isinstance(value, dict):
-            target.attrs[name] = np.array(value, dtype=h5py.string_dtype()) if is_text else value
-
-
-def _zarr_size(element: Any) -> int:
-    """Uncompressed, allowing 100 bytes for each string."""
-    if is_array(element):
-        count = int(element.size)  # zarr 3.1 gives a float for a scalar
-        return stored_size(0) + count * (element.dtype.itemsize if element.dtype.kind in "biufc" else 100)
-    return stored_size({}) + sum(_zarr_size(member) for _, member in element.members())
-
-
-def _convert_zarr(source: Any, target: h5py.Group) -> None:
-    """Copy a zarr tree into HDF5, a block of each array at a time."""
-    import anndata
-
-    _copy_attributes(source, target)
-    for name, element in source.members():
-        encoding = (element.attrs.get("encoding-type"), element.attrs.get("encoding-version"))
-        if not is_array(element) and encoding != ("dataframe", "0.1.0"):
-            _convert_zarr(element, target.create_group(name))
-        elif is_array(element) and element.dtype.kind in "biufc" and element.ndim:
-            copy = target.create_dataset(name, element.shape, element.dtype)
-            step = max(1, CHUNK_VALUES * element.shape[0] // max(element.size, 1))
-            for start in range(0, element.shape[0], step):
-                copy[start : start + step] = element[start : start + step]
-            _copy_attributes(element, copy)
-        else:
-            with quiet_anndata(), anndata.settings.override(allow_write_nullable_strings=True):
-                anndata.io.write_elem(target, name, read_element(element))
-
-
-def _convert(dataset: Dataset, draft: Path) -> None:
-    if isinstance(dataset, MemoryDataset):
-        log.info("%s has the layout of anndata before 0.7; the output has today's.", dataset.name)
-        _write_anndata(dataset.adata, draft)
-    elif dataset.path:
-        with open_store(dataset.path) as source:
-            size = _zarr_size(source)
-        claim_room(draft, size)
-        with h5py.File(draft, "w", locking=False) as target, open_store(dataset.path) as source:
-            _convert_zarr(source, target)
-
-
-def _target(source: Path, output: PathLike | None, inplace: bool) -> Path:
+def _target(source: Path, is_table: bool, output: PathLike | None, inplace: bool) -> Path:
     if output is not None and inplace:
         raise ClrseqError("Give -o OUT.h5ad or --inplace, not both.")
     if output is None:
+        if is_table:
+            raise ClrseqError(f"{source} is a table, which cannot hold results. Give -o OUT.h5ad.")
         if is_zarr(source):
             raise ClrseqError("A zarr store cannot be replaced safely in one step. Give -o OUT.h5ad.")
         return source
@@ -127,13 +56,17 @@ def _target(source: Path, output: PathLike | None, inplace: bool) -> Path:
 
 
 @contextmanager
-def destination(dataset: Dataset, output: PathLike | None, inplace: bool) -> Iterator[Callable[[Update], None]]:
+def destination(
+    dataset: Dataset, output: PathLike | None, inplace: bool, results_only: bool = False
+) -> Iterator[Callable[[Update], None]]:
     """Give the function that stores an update. An unwritable output fails on entry, before any work.
 
     An AnnData in memory is changed directly. A file is copied, byte for byte and while the work goes on,
     and the update is added to the copy, so every element survives whether or not anndata knows it.
     """
     source = dataset.path
+    if results_only and (source is None or output is None):
+        raise ClrseqError("--results-only makes a new file from an input file. Give the input's path, and -o OUT.h5ad.")
     if source is None:
         if output is not None or inplace:
             raise ClrseqError("output and inplace are for files. An AnnData is updated in memory.")
@@ -148,12 +81,18 @@ def destination(dataset: Dataset, output: PathLike | None, inplace: bool) -> Ite
         yield lambda update: None
         return
 
-    as_bytes, cancelled = not is_zarr(source) and not isinstance(dataset, MemoryDataset), threading.Event()
-    with replacing(_target(source, output, inplace)) as draft, ThreadPoolExecutor(1) as background:
-        copying = background.submit(_copy_bytes, source, draft, cancelled) if as_bytes else None
+    as_bytes = not results_only and not isinstance(dataset, MemoryDataset) and not is_zarr(source)
+    cancelled = threading.Event()
+    with replacing(_target(source, dataset.is_table, output, inplace)) as draft, ThreadPoolExecutor(1) as background:
+        copying = background.submit(copy_bytes, source, draft, cancelled) if as_bytes else None
 
         def store(update: Update) -> None:
-            copying.result() if copying else _convert(dataset, draft)
+            if copying is None:
+                (copy_annotations if results_only else convert)(dataset, draft)
+            else:
+                copying.result()
+                if not inplace:
+                    take_in_linked(source, draft)
             claim_room(draft, update.stored_size())
             with h5py.File(draft, "r+", locking=False) as root:
                 update.apply_in_file(root)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import hdf5plugin  # noqa: F401  (registers zstd, blosc and the other filters that anndata documents)
 
 from ..errors import ClrseqError
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Rows
+from ..errors import UnfittableError
 from .scatter import Scatter
 
 # Which responses a row has. Background rows have none.
@@ -66,6 +67,9 @@ class Moments:
             side_apart.T @ weighted + sum(part.side * w for part, w in zip(parts, weights, strict=True)),
         )
 
+    def without_scatter(self) -> Moments:
+        return replace(self, scatter=Scatter(len(self.mean)))
+
     def formed(self) -> Moments:
         return replace(self, scatter=Scatter(len(self.mean), self.scatter.matrix()))
 
@@ -97,6 +101,9 @@ class StudyMoments:
         parts = self.foreground.values()
         return np.average([part.mean for part in parts], axis=0, weights=[part.count for part in parts])
 
-    def with_response(self, response: int) -> Moments:
+    def with_response(self, response: int, scatter: bool = True) -> Moments:
         """The cases that have this response."""
-        return Moments.pool([part for pattern, part in self.parts.items() if pattern[response]])
+        parts = [part for pattern, part in self.parts.items() if pattern[response]]
+        if not parts:
+            raise UnfittableError("A response has no value in any case.")
+        return Moments.pool(parts if scatter else [part.without_scatter() for part in parts])

@@ -48,22 +48,22 @@ class Parameters:
         axes[0, norms == 0] = 1
         return self.W @ axes
 
-    def _latent_posterior(self, loadings: Array) -> tuple[Array, Array]:
+    def latent_posterior(self, loadings: Array) -> tuple[Array, Array]:
         covariance = np.linalg.inv(np.eye(loadings.shape[1]) + loadings.T @ loadings / self.sigma2)
         return loadings @ covariance / self.sigma2, covariance
 
     def foreground_projection(self) -> Array:
         """Takes a centred case to `E[z, t | x]`."""
-        return self._latent_posterior(np.hstack([self.S, self.W]))[0]
+        return self.latent_posterior(np.hstack([self.S, self.W]))[0]
 
     def background_projection(self) -> Array:
         """Takes a centred control to `E[z | y]`."""
-        return self._latent_posterior(self.S)[0]
+        return self.latent_posterior(self.S)[0]
 
     def predictive(self) -> tuple[Array, Array]:
         """The genes' weights `P⁻¹WAβ` and the predictive variances `τ² + βᵀAβ`."""
         shared = self.S.shape[1]
-        projection, covariance = self._latent_posterior(np.hstack([self.S, self.W]))
+        projection, covariance = self.latent_posterior(np.hstack([self.S, self.W]))
         spread = np.einsum("ik,ij,jk->k", self.beta, covariance[shared:, shared:], self.beta)
         return projection[:, shared:] @ self.beta, self.tau2 + spread
 

@@ -91,10 +91,6 @@ def _regress(moments: Moments, n_responses: int, mean: Array, cross: Array, cent
     return np.vstack([center * mean - moments.side_mean[n_responses:] @ slopes, slopes])
 
 
-def _without_scatter(parts: list[Moments]) -> Moments:
-    return Moments.pool([replace(part, scatter=Scatter(len(part.mean))) for part in parts])
-
-
 def _offsets(study: StudyMoments, cases: Moments, center: bool) -> Offsets:
     k = study.n_responses
     foreground = _regress(cases, k, cases.mean, cases.cross, center)
@@ -102,10 +98,7 @@ def _offsets(study: StudyMoments, cases: Moments, center: bool) -> Offsets:
     background = _regress(controls, k, controls.mean, controls.cross, center) if controls else foreground
     columns = []
     for response in range(k):
-        parts = [part for pattern, part in study.parts.items() if pattern[response]]
-        if not parts:
-            raise UnfittableError("A response has no value in any case.")
-        some, one = _without_scatter(parts), slice(response, response + 1)
+        some, one = study.with_response(response, scatter=False), slice(response, response + 1)
         columns.append(_regress(some, k, some.side_mean[one], some.side[one], center))
     return Offsets(foreground, background, np.hstack(columns))
 
@@ -149,12 +142,29 @@ def isolate(moments: Moments, n_responses: int, response: int) -> tuple[Group, i
     return remove_offsets(moments, pattern, *own_offsets(moments, n_responses)), freedom
 
 
-def pose(study: StudyMoments, *, alpha: float, center: bool) -> tuple[Problem, Offsets]:
-    """Remove each group's own mean and covariate effects."""
+def unlinked(problem: Problem, responses: Array) -> Problem:
+    """With the marked responses replaced by noise of unit variance that has nothing to do with expression."""
+    kept = ~responses
+    groups = [
+        replace(
+            group,
+            cross=group.cross * kept,
+            squares=group.squares * np.outer(kept, kept) + np.diag(group.count * (group.observed & responses)),
+        )
+        for group in problem.groups
+    ]
+    return problem.with_groups(groups)
+
+
+def pose(study: StudyMoments, *, alpha: float, center: bool, allow_flat: bool = False) -> tuple[Problem, Offsets]:
+    """Remove each group's own mean and covariate effects.
+
+    With `allow_flat`, a response that does not vary is linked to nothing, so its offsets alone predict it.
+    """
     if not study.foreground:
         raise UnfittableError("There is no case with a response.")
     k, controls = study.n_responses, study.background
-    cases = _without_scatter(list(study.foreground.values()))
+    cases = Moments.pool([part.without_scatter() for part in study.foreground.values()])
     offsets = _offsets(study, cases, center)
 
     def rank(moments: Moments) -> int:
@@ -173,8 +183,10 @@ def pose(study: StudyMoments, *, alpha: float, center: bool) -> tuple[Problem, O
     problem = Problem(foreground, background, alpha, study.n_genes, rank(cases), background_rank)
 
     size = cases.side.diagonal()[:k] / cases.count + 1e-12 * cases.side_mean[:k] ** 2
-    if (problem.response_variance <= 1e-12 * size).any():
-        raise UnfittableError("The response does not vary among the cases, once any covariates are removed.")
+    if (flat := problem.response_variance <= 1e-12 * size).any():
+        if not allow_flat:
+            raise UnfittableError("The response does not vary among the cases, once any covariates are removed.")
+        problem = unlinked(problem, flat)
     if not problem.gene_variance > 1e-24 * np.mean(cases.mean**2):
         raise UnfittableError("Expression does not vary within the groups.")
     return problem, offsets

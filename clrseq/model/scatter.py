@@ -58,13 +58,17 @@ class Scatter:
                 gram += block.T @ (block if (part >= 0).all() else block * np.sign(part)[:, None])
         return gram
 
-    def eigen(self) -> tuple[Array, Array]:
-        """The positive eigenvalues, largest first, and their eigenvectors."""
+    def eigen(self, without: Array | None = None) -> tuple[Array, Array]:
+        """The positive eigenvalues, largest first, and their eigenvectors; outside an orthonormal basis if given."""
+
+        def outside(columns: Array) -> Array:
+            return columns if without is None else columns - without @ (without.T @ columns)
+
         if self.gram is not None or sum(len(weights) for _, weights in self.terms) >= self.size:
-            values, vectors = np.linalg.eigh(self.matrix())
+            values, vectors = np.linalg.eigh(outside(outside(self.matrix()).T))
         else:
-            basis = np.linalg.qr(np.concatenate([dense(rows) for rows, _ in self.terms]).T)[0]
-            values, vectors = np.linalg.eigh(basis.T @ self.dot(basis))
+            basis, root = np.linalg.qr(outside(np.concatenate([dense(rows) for rows, _ in self.terms]).T))
+            values, vectors = np.linalg.eigh(root * np.concatenate([weights for _, weights in self.terms]) @ root.T)
             vectors = basis @ vectors
         kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
         return values[kept], vectors[:, kept]

@@ -1,10 +1,8 @@
-"""The gene table, from moments."""
+"""The model's own scores for the fitted genes, from moments."""
 
 import numpy as np
-from scipy.special import stdtr
 
 from ..arrays import Array
-from ..genetests.fdr import benjamini_hochberg
 from .moments import StudyMoments
 from .parameters import Parameters
 from .problem import Group, isolate
@@ -24,21 +22,6 @@ def _association(cases: Group, response: int, shared: Array) -> Array:
     return _correlation(covariance, variance, cases.squares[response, response], full)
 
 
-def _p_values(cases: Group, freedom: int, response: int, shared: Array) -> Array:
-    """The t-test of the response in `gene ~ shared scores + covariates + response`."""
-    cross, full, image = cases.cross[:, response], cases.scatter.diagonal(), cases.scatter.dot(shared)
-    freedom -= shared.shape[1] + 1
-    inverse, with_scores = np.linalg.pinv(shared.T @ image, hermitian=True), shared.T @ cross
-    squares = cases.squares[response, response]
-    left = squares - with_scores @ inverse @ with_scores
-    if freedom < 1 or left <= 1e-10 * squares:
-        return np.full(len(full), np.nan)
-    variance = full - (image @ inverse * image).sum(axis=1)
-    partial = _correlation(cross - image @ inverse @ with_scores, variance, left, full)
-    statistic = np.abs(partial) * np.sqrt(freedom / np.maximum(1 - partial**2, 1e-300))
-    return 2 * stdtr(freedom, -statistic)
-
-
 def associations(parameters: Parameters, study: StudyMoments) -> Array:
     """Genes × responses: the correlation of contrastive expression with the response."""
     k, shared = study.n_responses, parameters.shared_basis()
@@ -46,25 +29,19 @@ def associations(parameters: Parameters, study: StudyMoments) -> Array:
     return np.column_stack(columns)
 
 
-def gene_scores(parameters: Parameters, study: StudyMoments, units: StudyMoments) -> list[dict[str, Array]]:
-    """The table's columns for each response. The tests run on `units`: cells, or sample means."""
-    k, shared = study.n_responses, parameters.shared_basis()
+def model_scores(parameters: Parameters, study: StudyMoments) -> list[dict[str, Array]]:
+    """The columns for each response."""
     loadings, weights = parameters.loadings(), parameters.predictive()[0]
-    association = associations(parameters, study)
-    tables = []
-    for response in range(k):
+    association, tables = associations(parameters, study), []
+    for response in range(study.n_responses):
         cases = study.with_response(response)
         variance = cases.scatter.diagonal()
-        marginal = _correlation(cases.cross[:, response], variance, cases.side[response, response], variance)
-        p_values = _p_values(*isolate(units.with_response(response), k, response), response, shared)
         tables.append(
             {
                 "loading": loadings[:, response],
                 "association": association[:, response],
                 "weight": weights[:, response],
-                "marginal": marginal,
-                "pval": p_values,
-                "padj": benjamini_hochberg(p_values),
+                "marginal": _correlation(cases.cross[:, response], variance, cases.side[response, response], variance),
             }
         )
     return tables

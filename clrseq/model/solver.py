@@ -1,45 +1,20 @@
 """Maximum likelihood: try several starts in a small subspace, then grow it around the best."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Rows, with_intercept
+from ..arrays import Array
 from . import em
 from .dimensions import Dims, require_support
 from .parameters import Parameters
-from .problem import Offsets, Problem
+from .problem import Problem
 from .subspace import Subspace, covariances, leading_eigenvectors
 
 # Starts need only be told apart; the winner is then run to the full tolerance.
 _SCREENING_TOLERANCE = 1e-2
 _SCREENING_STEPS = 100
-
-
-@dataclass(frozen=True)
-class Model:
-    """Parameters with the offsets that were removed before they were fitted."""
-
-    parameters: Parameters
-    offsets: Offsets
-
-    def for_genes(self, genes: Array) -> "Model":
-        offsets = replace(
-            self.offsets,
-            foreground=self.offsets.foreground[:, genes],
-            background=self.offsets.background[:, genes],
-        )
-        return Model(self.parameters.for_genes(genes), offsets)
-
-    def predictor(self) -> tuple[Array, Array]:
-        """Coefficients on the genes and on `[1, covariates]`, a column for each response."""
-        weights = self.parameters.predictive()[0]
-        return weights, self.offsets.response - self.offsets.foreground @ weights
-
-    def predict(self, rows: Rows, covariates: Array) -> Array:
-        weights, intercepts = self.predictor()
-        return rows @ weights + with_intercept(covariates) @ intercepts
 
 
 def _start(problem: Problem, dims: Dims, shared: Array, cases: Array, nudge: float) -> Parameters:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Rows
 from .moments import Moments, Pattern, StudyMoments
+from .scatter import Scatter
 
 
 def response_patterns(responses: Array) -> tuple[list[Pattern], Array]:
@@ -48,6 +50,10 @@ class RowStudy:
                 parts[pattern] = Moments.of(self.rows[chosen], side[chosen], weights[chosen])
         return StudyMoments(parts)
 
+    def without_genes(self) -> GramStudy:
+        """The moments of the responses and covariates alone, which pool at no cost."""
+        return replace(self, rows=np.zeros((len(self.block), 1))).as_grams()
+
     def as_grams(self) -> GramStudy:
         parts: dict[tuple[int, Pattern], Moments] = {}
         for block in np.unique(self.block):
@@ -70,6 +76,10 @@ class GramStudy:
                 parts[pattern].append(part)
                 weights[pattern].append(weight)
         return StudyMoments({key: Moments.pool(parts[key], weights[key]) for key in sorted(parts)})
+
+    def without_genes(self) -> GramStudy:
+        blank: dict[str, Any] = {"mean": np.zeros(1), "scatter": Scatter(1)}
+        return GramStudy({key: replace(part, **blank, cross=0 * part.cross[:1]) for key, part in self.parts.items()})
 
     def __add__(self, other: GramStudy) -> GramStudy:
         parts = dict(self.parts)

@@ -31,13 +31,13 @@ def total_by_group(
 
 
 def _dispatch(functions: Sequence[Callable], piece: Piece) -> tuple:
-    return piece.group, functions[piece.group](piece.values, *piece.columns)
+    return piece.group, functions[piece.group](piece)
 
 
 def apply_by_group(
     runner: Runner, matrix: Matrix, subsets: Sequence[Subset], functions: Sequence[Callable], label: str
 ) -> Iterator[tuple]:
-    """Each group's function on its own rows and columns, a piece at a time: (group, result)."""
+    """Each group's function on its own rows, a piece at a time: (group, result)."""
     return runner.map(matrix, subsets, partial(_dispatch, functions), label)
 
 

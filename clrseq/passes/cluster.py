@@ -14,7 +14,7 @@ import dask
 from ..arrays import stack
 from ..errors import ClrseqError
 from ..feedback import progress
-from ..io.matrix import DaskMatrix, Matrix, MemoryMatrix, Range, StoredMatrix, as_rows
+from ..io.matrix import DaskMatrix, Matrix, MemoryMatrix, Range, as_rows
 from ..resources import default_threads
 from .stream import Stream, Subset, in_order
 
@@ -55,11 +55,6 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
 
 def _on_stored_span(task: Callable[[Stream], R], matrix: Matrix, ranges: list[Range], subsets: list[Subset]) -> R:
-    if isinstance(matrix, StoredMatrix) and not matrix.path.exists():
-        raise ClrseqError(
-            f"A worker cannot see {matrix.path}. The input, and TMPDIR for a CSC matrix, "
-            "must be on storage that all workers share under the same path."
-        )
     return task(Stream(matrix.read, ranges, subsets))
 
 

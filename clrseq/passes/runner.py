@@ -21,7 +21,7 @@ class Runner:
     def __init__(self, threads: int = 1, client: Any = None) -> None:
         self.threads, self.client = threads, client
 
-    def _is_remote(self, matrix: Matrix) -> bool:
+    def is_remote(self, matrix: Matrix) -> bool:
         return isinstance(matrix, DaskMatrix) or (self.client is not None and matrix.shareable)
 
     @contextmanager
@@ -36,7 +36,7 @@ class Runner:
 
     def reduce(self, matrix: Matrix, subsets: Sequence[Subset], task: Callable[[Stream], R], label: str) -> Iterator[R]:
         """The task's result on each span of rows, in order, for the caller to add up. Here, there is one."""
-        if self._is_remote(matrix):
+        if self.is_remote(matrix := matrix.ready()):
             from .cluster import run_spans
 
             yield from run_spans(self.client, matrix, subsets, task, label, long_spans=True)
@@ -47,7 +47,7 @@ class Runner:
 
     def map(self, matrix: Matrix, subsets: Sequence[Subset], function: Callable[[Piece], R], label: str) -> Iterator[R]:
         """The function's result on each piece, in the order of the rows."""
-        if self._is_remote(matrix):
+        if self.is_remote(matrix := matrix.ready()):
             from .cluster import run_spans
 
             spans = run_spans(self.client, matrix, subsets, lambda s: list(s.map(function)), label, long_spans=False)

@@ -24,18 +24,15 @@ class Subset:
 
     rows: Array
     columns: tuple[Array, ...] = ()
-    sort: bool = False  # give each piece in the order of the first column
 
     def between(self, start: int, stop: int) -> Subset:
         span = slice(*np.searchsorted(self.rows, [start, stop]))
-        return Subset(self.rows[span], tuple(column[span] for column in self.columns), self.sort)
+        return Subset(self.rows[span], tuple(column[span] for column in self.columns))
 
     def piece(self, group: int, chunk: Rows, start: int) -> Piece:
         """These rows of the chunk that begins at `start` and holds them all."""
-        order = np.argsort(self.columns[0], kind="stable") if self.sort else slice(None)
-        rows = self.rows[order]
-        whole = np.array_equal(rows - start, np.arange(chunk.shape[0]))
-        return Piece(group, rows, tuple(c[order] for c in self.columns), chunk if whole else chunk[rows - start])
+        whole = len(self.rows) == chunk.shape[0]
+        return Piece(group, self.rows, self.columns, chunk if whole else chunk[self.rows - start])
 
 
 @dataclass(frozen=True)

@@ -3,49 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import UnfittableError
 from ..feedback import log
 from ..io.dataset import Data, PathLike, open_dataset
 from ..io.output import destination
-from ..io.update import Update, portable
-from ..options import require_range
+from ..options.checks import require_range
 from ..passes.runner import Runner, running
-from ..record.record import Fit, load_fits
+from ..record.record import Record
+from ..record.storage import load_records, section_update
 from ..resources import threads_for
+from .changes import notice_changes
 from .fitted_data import FittedData
 
 
+@dataclass(frozen=True)
+class Target:
+    """Which fits to analyse, and where the results go."""
+
+    data: Data
+    key: str
+    group: str | None
+    output: PathLike | None
+    inplace: bool
+    threads: int | None
+    source: PathLike | None = None
+
+
 def analyse(
-    name: str,
-    run: Callable[[Runner, FittedData], dict[str, Any]],
-    announce: Callable[[Fit], None],
-    data: Data,
-    key: str,
-    group: str | None,
-    seed: int,
-    threads: int | None,
-    output: PathLike | None,
-    inplace: bool,
-) -> list[Fit]:
-    """The fits, each with the result in its record under `name`. A group that is too small is skipped."""
+    name: str, run: Callable[[Runner, FittedData], Any], announce: Callable[[Record], None], target: Target, seed: int
+) -> list[Record]:
+    """The records, each with the result in its field `name`. A group that is too small is skipped."""
     require_range("--seed", seed, 0, 2**32 - 1)
-    dataset = open_dataset(data)
-    fits = load_fits(dataset, key, group)
-    done: list[Fit] = []
-    with destination(dataset, output, inplace) as store, running(threads) as runner:
+    dataset = open_dataset(target.data)
+    fits = load_records(dataset, target.key, target.group)
+    # Rows that are about to be read are checked then.
+    notice_changes(dataset, fits, expression=name == "enrich" or fits[0].samples is not None)
+    done: list[Record] = []
+    with destination(dataset, target.output, target.inplace) as store, running(target.threads) as runner:
         for fit in fits:
-            rows = fit.record["design"]["cases"] + fit.record["design"]["controls"]
             try:
-                with threads_for(rows * len(fit.genes)):
-                    result = portable(run(runner, FittedData(dataset, fit)) | {"seed": seed})
+                with threads_for((fit.design.cases + fit.design.controls) * len(fit.genes)):
+                    result = run(runner, FittedData(dataset, fit, target.source))
             except UnfittableError as error:
                 if fit is fits[-1] and not done:
                     raise
                 log.warning("Skipped %s. %s", fit.group, error)
                 continue
-            done.append(Fit(fit.key, fit.record | {name: result}))
+            done.append(replace(fit, **{name: result}))
             announce(done[-1])
-        store(Update(add={f"uns/{fit.key}/{name}": fit.record[name] for fit in done}))
+        store(section_update(done, name))
     return done

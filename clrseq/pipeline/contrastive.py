@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Rows, dense, with_intercept
+from ..arrays import Array, dense, with_intercept
 from ..design.design import Design
-from ..model.solver import Model
-from ..passes.stream import Subset
+from ..model.fitted import Model
+from ..passes.stream import Piece, Subset
 from ..preprocess.normalise import Normaliser
 
 
-def offset_products(model: Model, matrix: Array, is_case: Array, covariates: Array) -> Array:
+def _offset_products(model: Model, matrix: Array, is_case: Array, covariates: Array) -> Array:
     """Each row's group mean and covariate effects, times a matrix."""
     design, offsets = with_intercept(covariates), model.offsets
     return np.where(is_case[:, None], design @ (offsets.foreground @ matrix), design @ (offsets.background @ matrix))
 
 
-def design_subset(cohort: Design, *more: Array) -> Subset:
-    return Subset(cohort.rows, (cohort.is_case, cohort.covariates, *more))
+def design_subset(design: Design, *more: Array) -> Subset:
+    return Subset(design.rows, (design.is_case, design.covariates, *more))
 
 
 class Contraster:
@@ -28,16 +28,17 @@ class Contraster:
     the group's mean.
     """
 
-    def __init__(self, model: Model, normaliser: Normaliser, genes: Array, cohort: Design) -> None:
+    def __init__(self, model: Model, normaliser: Normaliser, genes: Array, design: Design) -> None:
         self.model, self.normaliser, self.genes = model, normaliser, genes
         self.basis = model.parameters.shared_basis()
         self.covariate_means = [
-            cohort.covariates[rows].sum(axis=0) / max(rows.sum(), 1) for rows in (cohort.is_case, ~cohort.is_case)
+            design.covariates[rows].sum(axis=0) / max(rows.sum(), 1) for rows in (design.is_case, ~design.is_case)
         ]
 
-    def both(self, values: Rows, is_case: Array, covariates: Array) -> tuple[Array, Array]:
-        rows, offsets, genes = self.normaliser(values), self.model.offsets, self.genes
-        shared = rows @ self.basis - offset_products(self.model, self.basis, is_case, covariates)
+    def both(self, piece: Piece) -> tuple[Array, Array]:
+        is_case, covariates = piece.columns
+        rows, offsets, genes = self.normaliser(piece), self.model.offsets, self.genes
+        shared = rows @ self.basis - _offset_products(self.model, self.basis, is_case, covariates)
         apart = [
             (covariates - mean) * mask[:, None]
             for mean, mask in zip(self.covariate_means, (is_case, ~is_case), strict=True)
@@ -46,5 +47,5 @@ class Contraster:
         expression = dense(rows[:, genes])
         return expression, expression - np.hstack([shared, *apart]) @ effects
 
-    def __call__(self, values: Rows, is_case: Array, covariates: Array) -> Array:
-        return self.both(values, is_case, covariates)[1].astype(np.float32)
+    def __call__(self, piece: Piece) -> Array:
+        return self.both(piece)[1].astype(np.float32)

@@ -1,45 +1,89 @@
-"""Fitting each group's model, with its gene scores and its held-out R²."""
+"""Fitting each group's model and the predictors beside it, on all rows and without each fold."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import UnfittableError
 from ..feedback import track
+from ..genetests.shared_axes import axes_by_response
 from ..model import dimensions, em
 from ..model.dimensions import Setting
+from ..model.fitted import Model, Predictor
+from ..model.moments import Moments, StudyMoments
 from ..model.problem import pose
-from ..model.scores import gene_scores
-from ..model.solver import Model, solve
-from ..options import FitOptions
+from ..model.scores import model_scores
+from ..model.solver import solve
+from ..model.study import RowStudy
+from ..options.fitting import FitOptions
 from ..passes.runner import Runner
+from ..predictors.links import working_response
+from ..predictors.ridge import total_and_shared
+from ..preprocess.preprocessing import Preprocessing
+from ..record.sections import CrossValidation
 from ..resampling.folds import Folds, HeldOut, validate
 from ..resampling.selection import GRID
 from ..resources import threads_for
-from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, fold_request, folds_of
-from .gather import gather
-from .prepare import Plan, Prepared, skip
+from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
+from .gather import Gathered, gather, request_for
+from .plans import Plan, Prepared, skip
+from .units import is_streamed
+
+
+@dataclass(frozen=True)
+class FoldedRidges:
+    total: Predictor
+    by_fold: list[Predictor]  # the total model without each fold
+    r_squared: Array  # held out: the total and the shared model × responses
 
 
 @dataclass(frozen=True)
 class Estimate:
     plan: Plan
+    preprocessing: Preprocessing
     model: Model
     solution: em.Solution
     at_floor: list[str]
-    case_mean: Array
     scores: list[dict[str, Array]]
     fold: Array
     heldout: HeldOut
-    cv: dict[str, Any] | None
+    ridges: FoldedRidges
+    test_axes: list[Array] | None  # over the fitted genes, where the rows are too many to hold
+    pool_means: Array | None
+    cv: CrossValidation | None
     notes: list[str]
 
 
-def _estimate(plan: Plan, fold: Array, folds: Folds, options: FitOptions) -> Estimate:
+def _ridges(folds: Folds, model: Model, heldout: HeldOut, family: str) -> FoldedRidges:
+    if family == "poisson":
+        assert isinstance(folds.units, RowStudy)
+        folds = replace(folds, units=replace(folds.units, responses=working_response(folds.units.responses, family)))
+    by_fold, errors = [], []
+    for fold, without in enumerate(track(heldout.models, "Fitting ridge regressions")):
+        both = total_and_shared(folds.units.moments(folds.without(fold)), without.parameters.shared_basis())
+        by_fold.append(both[0])
+        errors.append(folds.errors(fold, both[:2]))
+    r_squared = folds.r_squared(np.sum(errors, axis=0)) if errors else np.full((2, len(heldout.r_squared)), np.nan)
+    return FoldedRidges(total_and_shared(folds.units.moments(), model.parameters.shared_basis())[0], by_fold, r_squared)
+
+
+def _with_moments(preprocessing: Preprocessing, moments: StudyMoments) -> Preprocessing:
+    parts = list(moments.parts.values())
+    between = Moments.pool([part.without_scatter() for part in parts])
+    squares = between.scatter.diagonal() + sum(part.scatter.diagonal() for part in parts)
+    return replace(
+        preprocessing,
+        case_mean=moments.case_mean,
+        control_mean=moments.background.mean if moments.background else None,
+        spread=np.sqrt(np.maximum(squares, 0) / between.count),
+    )
+
+
+def _estimate(plan: Plan, fold: Array, gathered: Gathered, options: FitOptions) -> Estimate:
+    folds = folds_of(plan.design, gathered, fold, options.center, options.seed)
     moments = folds.study.moments()
     problem, offsets = pose(moments, alpha=options.alpha, center=options.center)
     heldout, cv, notes = None, None, []
@@ -57,31 +101,49 @@ def _estimate(plan: Plan, fold: Array, folds: Folds, options: FitOptions) -> Est
                 f"{dims.specific} case-specific for a study of this size. Give --dims to choose."
             )
     solution = solve(problem, dims, seed=options.seed)
-    found = solution.parameters
-    scores = gene_scores(found, moments, moments if folds.units is folds.study else folds.units.moments())
-    at_floor, case_mean = em.floors_reached(problem, found), moments.case_mean
+    model = Model(solution.parameters, offsets)
+    scores, at_floor = model_scores(model.parameters, moments), em.floors_reached(problem, model.parameters)
+    preprocessing = _with_moments(plan.preprocessing, moments)
+    test_axes = axes_by_response(moments, dims.shared * (options.alpha > 0)) if is_streamed(plan) else None
     del moments, problem  # the folds need room for Gram matrices of their own
     try:
-        heldout = heldout or validate(folds, Setting(dims, options.alpha), track)
+        heldout = heldout or validate(folds, Setting(dims, options.alpha))
     except UnfittableError:
         heldout = HeldOut([], np.full(len(options.response), np.nan))
-    return Estimate(plan, Model(found, offsets), solution, at_floor, case_mean, scores, fold, heldout, cv, notes)
+    return Estimate(
+        plan=plan,
+        preprocessing=preprocessing,
+        model=model,
+        solution=solution,
+        at_floor=at_floor,
+        scores=scores,
+        fold=fold,
+        heldout=heldout,
+        ridges=_ridges(folds, model, heldout, options.family),
+        test_axes=test_axes,
+        pool_means=gathered.unit_means,
+        cv=cv,
+        notes=notes,
+    )
 
 
 def estimate_all(runner: Runner, prepared: Prepared, options: FitOptions) -> list[Estimate]:
     """Groups that cannot be fitted are added to `prepared.skipped`."""
-    most = SELECTION_FOLDS if options.dims == "auto" else FIT_FOLDS
-    requests = [
-        fold_request(plan.cohort, plan.normaliser, len(plan.genes), plan.density, plan.cohort.folds(most, options.seed))
-        for plan in prepared.plans
-    ]
-    estimates, studies = [], gather(runner, prepared.matrix, requests)
+    most, requests = SELECTION_FOLDS if options.dims == "auto" else FIT_FOLDS, []
+    for plan in prepared.plans:
+        (matrix, normaliser), design = prepared.fitted_rows(plan), plan.design
+        request = request_for(
+            design, normaliser, len(plan.genes), plan.preprocessing.density, design.folds(most, options.seed)
+        )
+        # A count is fitted by its logarithm, which the moments do not hold.
+        requests.append(replace(request, needs_rows=options.family == "poisson" and not design.judged_by_means))
+    estimates, studies = [], gather(runner, matrix, requests) if requests else iter(())
     for plan, request in zip(prepared.plans, requests, strict=True):
-        folds = folds_of(plan.cohort, next(studies), request.block, options.center, options.seed)
+        gathered = next(studies)
         try:
             with threads_for(len(request.rows) * request.n_genes):
-                estimates.append(_estimate(plan, request.block, folds, options))
+                estimates.append(_estimate(plan, request.block, gathered, options))
         except UnfittableError as error:
             skip(prepared.skipped, plan.group, error, options)
-        del folds
+        del gathered
     return estimates

@@ -1,112 +1,118 @@
-"""From a stored fit back to expression: in a new file, or in the one it was fitted to."""
+"""From a stored fit back to the rows that it was made from."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Array
 from ..design.design import Design
+from ..design.sources import open_study
 from ..errors import ClrseqError
-from ..io.dataset import Dataset, Expression
+from ..io.dataset import Dataset, PathLike
 from ..io.matrix import Matrix, MemoryMatrix
 from ..passes.by_group import collect_by_group
 from ..passes.runner import Runner
-from ..preprocess.gene_names import GeneNames
 from ..preprocess.normalise import Normaliser
-from ..record.record import Fit, texts
+from ..preprocess.source import open_source
+from ..record.record import Record
+from .changes import changed, notice_changes, witnessed
 from .contrastive import Contraster, design_subset
-from .cross_validation import fold_request
-from .gather import Gathered, gather
+from .gather import Gathered, gather, request_for
 
 
-def align(fit: Fit, genes: GeneNames) -> tuple[Normaliser, Array]:
-    """The fit's preprocessing for a matrix with these genes, and which fitted genes the matrix has."""
-    ours, theirs = [pd.Index(names, dtype=object) for names in (genes.ids, genes.names)], ["gene_id", "gene"]
-
-    def columns(table: pd.DataFrame, index: pd.Index, spelling: str) -> Array:
-        return index.get_indexer(pd.Index(table[spelling], dtype=object))
-
-    pairs = [(index, spelling) for index in ours for spelling in theirs]
-    pair = max(pairs, key=lambda pair: (columns(fit.genes, *pair) >= 0).sum())
-    places, stored, weights = columns(fit.genes, *pair), fit.record["preprocessing"], None
-    if "depth" in stored:
-        shared = columns(stored["depth"], *pair)
-        if (shared < 0).any() or len(shared) != len(genes.ids):
-            # Depth counts the genes that both have, scaled up by the share they had in the fit.
-            weights = np.zeros(len(genes.ids))
-            weights[shared[shared >= 0]] = 1 / max(stored["depth"]["share"][shared >= 0].sum(), 1e-300)
-    return Normaliser(places[places >= 0], float(stored["target_sum"]), weights), places >= 0
-
-
-def _changed(dataset: Dataset, what: str) -> ClrseqError:
-    return ClrseqError(f"The {what} in {dataset.name} changed after the fit. Run `clrseq fit` again.")
+def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset:
+    """The file that has the matrix: this one, or for --results-only the fit's input."""
+    recorded = fit.witness.source_paths if fit.witness else []
+    if source is None and not recorded:
+        return dataset
+    if source is None:
+        folder = dataset.path.parent if dataset.path else Path()
+        source = next((path for path in (folder / recorded[1], Path(recorded[0])) if path.exists()), None)
+    if source is None:
+        raise ClrseqError(
+            f"{dataset.name} holds results only, and its input is no longer at {recorded[0]}. "
+            "Give --source with the input's path."
+        )
+    sheet = fit.params.metadata if Path(fit.params.metadata or "").is_file() else None
+    found = open_study(source, sheet, fit.params.sample, list(fit.genes["gene_id"]))
+    if not found.obs_names.equals(dataset.obs_names):
+        raise changed(found, "set or order of rows")
+    notice_changes(found, [replace(fit, witness=fit.witness and replace(fit.witness, table=""))], expression=False)
+    return found
 
 
 @dataclass(frozen=True)
 class FittedData:
-    """The rows that a fit was made from."""
-
     dataset: Dataset
-    fit: Fit
+    fit: Record
+    source: PathLike | None = None
 
     @cached_property
-    def cohort(self) -> Design:
-        record, slot = self.fit.record, f"{self.fit.key}_design"
-        if "samples" in record:
-            table, names = record["samples"]["design"], record["samples"]["obs"]["sample"]
+    def design(self) -> Design:
+        fit, slot = self.fit, f"{self.fit.key}_design"
+        if fit.samples:
+            table, names = fit.samples.design, fit.samples.obs["sample"]
         elif slot in self.dataset.keys("obsm"):
             table, names = self.dataset.get("obsm", slot), self.dataset.obs_names
         else:
-            raise _changed(self.dataset, f"element obsm[{slot!r}]")
-        design = record["design"]
-        cohort = Design.unpack(
+            raise changed(self.dataset, f"element obsm[{slot!r}]")
+        design = Design.unpack(
             np.asarray(table),
             np.asarray(names, dtype=object),
-            texts(design["sample_names"]),
-            len(self.fit.responses),
+            fit.design.sample_names,
+            len(fit.responses),
+            fit.design.unit,
         )
-        if len(cohort.rows) != design["cases"] + design["controls"]:
-            raise _changed(self.dataset, "set of cells")
-        return cohort
+        if len(design.rows) != fit.design.cases + fit.design.controls:
+            raise changed(self.dataset, "set of cells")
+        return design
 
     @cached_property
-    def _expression(self) -> Expression:
-        return self.dataset.expression(self.fit.params.get("layer"), bool(self.fit.params["use_raw"]))
+    def _rows(self) -> tuple[Matrix, Normaliser]:
+        fit = self.fit
+        if fit.samples:
+            return MemoryMatrix(fit.samples.expression), Normaliser(None)
+        dataset = _input_of(self.dataset, fit, self.source)
+        source = open_source(dataset, fit.params.layer, fit.params.use_raw, None)
+        places = source.genes.match(fit.genes)
+        if (places < 0).any():
+            raise changed(dataset, "set of genes")
+        return witnessed(dataset, source, fit), fit.preprocessing.normaliser(source.genes, places)
 
-    @cached_property
-    def _source(self) -> tuple[Matrix, Normaliser]:
-        if "samples" in self.fit.record:
-            return MemoryMatrix(self.fit.record["samples"]["expression"]), Normaliser(None, 0)
-        normaliser, present = align(self.fit, GeneNames.of(self._expression.var, None))
-        if not present.all():
-            raise _changed(self.dataset, "set of genes")
-        return self._expression.matrix, normaliser
+    def _require_same_mean(self, mean: Array, stored: Array | None, genes: Array | slice = slice(None)) -> None:
+        """The check that is left for format 1, and once genes that were not fitted have been removed."""
+        if stored is not None and not np.allclose(mean, stored[genes], rtol=1e-4, atol=1e-4 * np.sqrt(self.fit.sigma2)):
+            raise changed(self.dataset, "expression")
 
     def gather(self, runner: Runner, block: Array | None = None, needs_rows: bool = False) -> Gathered:
         """Read the matrix once. Every refit then works from what this gives."""
-        (matrix, normaliser), fit, cohort = self._source, self.fit, self.cohort
-        block = np.zeros(len(cohort.rows), int) if block is None else block
-        request = fold_request(cohort, normaliser, len(fit.genes), fit.record["preprocessing"]["density"], block)
+        (matrix, normaliser), steps, design = self._rows, self.fit.preprocessing, self.design
+        block = np.zeros(len(design.rows), int) if block is None else block
+        request = request_for(design, normaliser, len(self.fit.genes), steps.density, block)
         with np.errstate(invalid="ignore"):
             (gathered,) = gather(runner, matrix, [replace(request, needs_rows=needs_rows)])
-        mean, stored = gathered.study.moments().case_mean, fit.record["preprocessing"]["case_mean"]
-        if not np.allclose(mean, stored, rtol=1e-4, atol=1e-4 * np.sqrt(fit.record["sigma2"])):
-            raise _changed(self.dataset, "expression")
+        moments = gathered.study.moments()
+        self._require_same_mean(moments.case_mean, steps.case_mean)
+        if moments.background:
+            self._require_same_mean(moments.background.mean, steps.control_mean)
         return gathered
 
     def expression_of(self, runner: Runner, genes: Array) -> list[Array]:
-        """Expression and contrastive expression of some fitted genes, for the cohort's rows."""
-        matrix, normaliser = self._source
-        contraster = Contraster(self.fit.model, normaliser, genes, self.cohort)
-        return collect_by_group(runner, matrix, [design_subset(self.cohort)], [contraster.both], "Reading genes")[0]
+        """Expression and contrastive expression of some fitted genes, for the design's rows."""
+        (matrix, normaliser), design = self._rows, self.design
+        contraster = Contraster(self.fit.model, normaliser, genes, design)
+        with np.errstate(invalid="ignore"):
+            (both,) = collect_by_group(runner, matrix, [design_subset(design)], [contraster.both], "Reading genes")
+        self._require_same_mean(both[0][design.is_case].mean(axis=0), self.fit.preprocessing.case_mean, genes)
+        return both
 
     def latent(self) -> tuple[Array, Array]:
-        """The shared and the case-specific scores of the cohort's rows."""
-        if samples := self.fit.record.get("samples"):
-            return samples["shared_scores"], samples["scores"]
+        """The shared and the case-specific scores of the design's rows."""
+        if samples := self.fit.samples:
+            return samples.shared_scores, samples.scores
         shared, specific = (np.asarray(self.dataset.get("obsm", f"X_{self.fit.key}{end}")) for end in ("_shared", ""))
-        return shared[self.cohort.rows], specific[self.cohort.rows]
+        return shared[self.design.rows], specific[self.design.rows]

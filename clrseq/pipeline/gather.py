@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Rows, dense, detections, indicator, stack, with_values
+from ..design.design import Design
 from ..io.matrix import Matrix
 from ..model.moments import Moments, Pattern
 from ..model.scatter import Scatter
@@ -137,7 +138,7 @@ def _gather(plans: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
 
     def prepare(piece: Piece) -> tuple:
         plan, (part, side, unit) = plans[piece.group], piece.columns
-        rows = plan.normaliser(piece.values)
+        rows = plan.normaliser(piece)
         sums = indicator(unit, plan.n_units) @ rows if plan.n_units else None
         if plan.keys is None:
             return piece.group, sums, [(None, rows, side)]
@@ -216,3 +217,14 @@ def gather(runner: Runner, matrix: Matrix, requests: Sequence[Request]) -> Itera
         batch.append(request)
     if batch:
         yield from _gather_batch(runner, matrix, batch)
+
+
+def request_for(design: Design, normaliser: Normaliser, n_genes: int, density: float, block: Array) -> Request:
+    pool = design.pool if design.has_replicates else None
+    return Request(design.rows, normaliser, n_genes, density, design.responses, design.covariates, block, pool)
+
+
+def study_of_means(design: Design, gathered: Gathered, block: Array) -> RowStudy:
+    """A row for each sample's cases, and for its controls."""
+    pooled = design.pooled
+    return RowStudy(gathered.unit_means, pooled.responses, pooled.covariates, block[pooled.rows])

@@ -7,46 +7,55 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Rows, with_intercept
-from ..io.matrix import Matrix
+from ..arrays import Array, with_intercept
+from ..model.fitted import Predictor
 from ..passes.by_group import collect_by_group
 from ..passes.runner import Runner
-from .contrastive import design_subset, offset_products
+from ..passes.stream import Piece
+from ..preprocess.normalise import Normaliser
+from .contrastive import design_subset
 from .estimate import Estimate
+from .plans import Prepared
 
 
 @dataclass(frozen=True)
 class RowScores:
     latent: Array  # [z, t]; t is zero for controls
     predicted: Array  # NaN for controls
-    heldout: Array  # by the model that was fitted without the row's fold
+    # By the models that were fitted without the row's fold: rows × responses × (contrastive, total).
+    heldout: Array
 
 
 class _Scorer:
-    def __init__(self, estimate: Estimate) -> None:
-        self.normaliser, self.model = estimate.plan.normaliser, estimate.model
+    def __init__(self, estimate: Estimate, normaliser: Normaliser) -> None:
+        self.normaliser, self.model = normaliser, estimate.model
         found = self.model.parameters
-        self.predictors = [model.predictor() for model in estimate.heldout.models]
-        parts = [found.foreground_projection(), found.background_projection()]
-        self.projection = np.hstack(parts)
-        self.everything = np.hstack([*parts, *(weights for weights, _ in self.predictors)])
+        pairs = zip(estimate.heldout.models, estimate.ridges.by_fold, strict=True)
+        self.predictors = [
+            Predictor(*map(np.hstack, zip(model.predictor(), total, strict=True))) for model, total in pairs
+        ]
+        self.projections = (
+            found.foreground_projection(),
+            np.pad(found.background_projection(), ((0, 0), (0, len(found.beta)))),
+        )
 
-    def __call__(self, values: Rows, is_case: Array, covariates: Array, fold: Array) -> tuple[Array, Array, Array]:
-        found, design = self.model.parameters, with_intercept(covariates)
-        ds, (dw, k), width = found.S.shape[1], found.beta.shape, self.projection.shape[1]
-        products = self.normaliser(values) @ self.everything
-        centred = products[:, :width] - offset_products(self.model, self.projection, is_case, covariates)
-        latent = np.where(is_case[:, None], centred[:, : ds + dw], np.pad(centred[:, ds + dw :], ((0, 0), (0, dw))))
-        predicted = latent[:, ds:] @ found.beta + design @ self.model.offsets.response
+    def __call__(self, piece: Piece) -> tuple[Array, Array, Array]:
+        (is_case, covariates, fold), found, offsets = piece.columns, self.model.parameters, self.model.offsets
+        rows, design, (dw, k) = self.normaliser(piece), with_intercept(covariates), found.beta.shape
+        latent, heldout = np.empty((len(design), found.S.shape[1] + dw)), np.full((len(design), 2 * k), np.nan)
+        groups = zip((is_case, ~is_case), self.projections, (offsets.foreground, offsets.background), strict=True)
+        for members, projection, offset in groups:
+            latent[members] = rows[members] @ projection - design[members] @ (offset @ projection)
+        predicted = latent[:, -dw:] @ found.beta + design @ offsets.response
         predicted[~is_case] = np.nan
-        heldout = np.full(predicted.shape, np.nan)
-        for index, (_, intercepts) in enumerate(self.predictors):
-            rows, first = is_case & (fold == index), width + index * k
-            heldout[rows] = products[rows, first : first + k] + design[rows] @ intercepts
-        return latent.astype(np.float32), predicted, heldout
+        for index, (weights, intercepts) in enumerate(self.predictors):
+            members = is_case & (fold == index)
+            heldout[members] = rows[members] @ weights + design[members] @ intercepts
+        return latent.astype(np.float32), predicted, heldout.reshape(-1, 2, k).transpose(0, 2, 1)
 
 
-def score_rows(runner: Runner, matrix: Matrix, estimates: Sequence[Estimate]) -> list[RowScores]:
-    subsets = [design_subset(estimate.plan.cohort, estimate.fold) for estimate in estimates]
-    scorers = [_Scorer(estimate) for estimate in estimates]
-    return [RowScores(*arrays) for arrays in collect_by_group(runner, matrix, subsets, scorers, "Scoring cells")]
+def score_rows(runner: Runner, prepared: Prepared, estimates: Sequence[Estimate]) -> list[RowScores]:
+    matrices, normalisers = zip(*(prepared.fitted_rows(estimate.plan) for estimate in estimates), strict=True)
+    subsets = [design_subset(estimate.plan.design, estimate.fold) for estimate in estimates]
+    scorers = list(map(_Scorer, estimates, normalisers))
+    return [RowScores(*arrays) for arrays in collect_by_group(runner, matrices[0], subsets, scorers, "Scoring rows")]

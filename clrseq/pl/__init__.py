@@ -7,5 +7,6 @@ from .by_cell import genes, heldout, latent
 from .by_gene import ranking, scores
 from .comparisons import cv, groups
 from .pathways import network, terms
+from .predictions import validation
 
-__all__ = ["cv", "genes", "groups", "heldout", "latent", "network", "ranking", "scores", "terms"]
+__all__ = ["cv", "genes", "groups", "heldout", "latent", "network", "ranking", "scores", "terms", "validation"]

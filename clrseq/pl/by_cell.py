@@ -14,10 +14,12 @@ from ..arrays import Array, mean_by
 from ..design.design import Design
 from ..errors import ClrseqError, not_found
 from ..io.dataset import Data, open_dataset
-from ..options import Score, as_tuple, require_choice, require_range
+from ..options.checks import as_tuple, require_choice, require_range
+from ..options.choices import Score
 from ..passes.runner import running
 from ..pipeline.fitted_data import FittedData
-from ..present.verdict import top_genes, unit_noun
+from ..present.gene_lists import top_genes
+from ..present.verdict import unit_noun
 from .canvas import BLUE, GREY, ORANGE, axes, dots, grid, pick, short, styled, thinned, title
 
 _MOST_GENES = 8
@@ -27,27 +29,27 @@ def _key(label: str, colour: str, marker: str, edge: str = "none") -> Line2D:
     return Line2D([], [], ls="", marker=marker, color=colour, markeredgecolor=edge, label=label)
 
 
-def _against_response(ax: Axes, cohort: Design, response: Array, values: Array, by_sample: bool) -> None:
+def _against_response(ax: Axes, design: Design, response: Array, values: Array, by_sample: bool) -> None:
     """Controls have no response, so they stand in a strip to the left of the cases."""
     known = ~np.isnan(response)
     low, high = response[known].min(), response[known].max()
     span, rng = high - low, np.random.default_rng(0)
-    strip = low - 0.27 * span + 0.09 * span * rng.uniform(-1, 1, len(cohort.units.names))[cohort.units.codes]
-    x = np.where(cohort.is_case, response, strip)
+    strip = low - 0.27 * span + 0.09 * span * rng.uniform(-1, 1, len(design.units.names))[design.units.codes]
+    x = np.where(design.is_case, response, strip)
     shown = thinned(len(x))
-    for rows, colour, marker in ((known, BLUE, "o"), (~cohort.is_case, ORANGE, "^")):
+    for rows, colour, marker in ((known, BLUE, "o"), (~design.is_case, ORANGE, "^")):
         some, style = shown[rows[shown]], dots(len(shown))
         jitter = 0.012 * span * rng.uniform(-1, 1, len(some)) * by_sample
         ax.scatter(x[some] + jitter, values[some], color=colour, marker=marker, **style)
         if by_sample and rows.any():
-            codes = np.unique(cohort.units.codes[rows], return_inverse=True)[1]
+            codes = np.unique(design.units.codes[rows], return_inverse=True)[1]
             means = mean_by(codes, codes.max() + 1, np.column_stack([x, values])[rows])
             ax.scatter(means[:, 0], means[:, 1], color=colour, marker=marker, s=28, edgecolors="black", linewidths=0.7)
     line = np.polynomial.Polynomial.fit(response[known], values[known], 1)
     ax.plot([low, high], line(np.array([low, high])), color="black", lw=1)
     ticks = [tick for tick in MaxNLocator(4).tick_values(low, high) if low <= tick <= high]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    if not cohort.is_case.all():
+    if not design.is_case.all():
         ax.axvline(low - 0.1 * span, color=GREY, lw=0.6, ls=":")
 
 
@@ -71,7 +73,7 @@ def genes(
     require_range("--top", top, 1, _MOST_GENES)
     dataset = open_dataset(data)
     fit, index = pick(dataset, key, group, response)
-    names = as_tuple(gene) or top_genes(fit.scores(index), by, top)
+    names = as_tuple(gene) or top_genes(fit, index, by, top)
     if len(names) > _MOST_GENES:
         raise ClrseqError(f"One plot shows at most {_MOST_GENES} genes legibly. Split them over several.")
     rows = {name: row for column in ("gene_id", "gene") for row, name in enumerate(fit.genes[column])}
@@ -82,12 +84,12 @@ def genes(
     with running(threads) as runner:
         before, after = fitted.expression_of(runner, np.array([rows[name] for name in names]))
 
-    cohort = fitted.cohort
-    by_sample = cohort.case_sample is not None and len(cohort.rows) > 2 * len(cohort.units.names)
+    design = fitted.design
+    by_sample = design.judged_by_means and len(design.rows) > 2 * len(design.units.names)
     panels = grid(2, len(names), max(2.6, 4.6 / len(names)), 2.3, sharex=True, sharey="col")
     for column, name in enumerate(names):
         for ax, values in zip(panels[:, column], (before, after), strict=True):
-            _against_response(ax, cohort, cohort.responses[:, index], values[:, column], by_sample)
+            _against_response(ax, design, design.responses[:, index], values[:, column], by_sample)
         panels[0, column].set_title(short(name, 24))
         panels[1, column].set_xlabel(short(fit.responses[index], 28))
     panels[0, 0].set_ylabel("Expression")
@@ -110,7 +112,7 @@ def heldout(
 ) -> Axes:
     """Each unit's prediction by a model that never saw it, against its observed response."""
     fit, index = pick(data, key, group, response)
-    name, table = fit.responses[index], fit.record["heldout"]
+    name, table = fit.responses[index], fit.heldout
     table = table[table["response"] == name]
     if not len(table):
         raise ClrseqError(f"{fit.prefix}The fit had too few samples to hold any out, so there is nothing to plot.")
@@ -138,9 +140,9 @@ def latent(data: Data, *, response: str | None = None, group: str | None = None,
     dataset = open_dataset(data)
     fit, index = pick(dataset, key, group, response)
     fitted = FittedData(dataset, fit)
-    (shared, specific), cohort, name = fitted.latent(), fitted.cohort, short(fit.responses[index], 28)
-    shown = thinned(len(cohort.rows))
-    values, is_case = cohort.responses[shown, index], cohort.is_case[shown]
+    (shared, specific), design, name = fitted.latent(), fitted.design, short(fit.responses[index], 28)
+    shown = thinned(len(design.rows))
+    values, is_case = design.responses[shown, index], design.is_case[shown]
     upper = _pairs(specific[shown], values, name, "Case-specific")
     lower = _pairs(shared[shown], np.random.default_rng(0).uniform(size=len(shown)), "Random spread", "Shared")
     panels = grid(1 + bool(lower), width := max(len(upper), len(lower)), 3.2 if width > 1 else 4.6, 2.8)

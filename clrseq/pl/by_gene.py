@@ -8,7 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from ..io.dataset import Data
-from ..options import Score, require_choice, require_range
+from ..options.checks import require_choice, require_range
+from ..options.choices import Score
+from ..present.gene_lists import genes_for, signed
 from .canvas import BLUE, GREY, VERMILION, axes, dots, label_in_columns, pick, short, styled, title
 
 _MOST_LABELS = 40
@@ -39,8 +41,8 @@ def ranking(
     """Genes from the highest score to the lowest, with the `top` largest in size labelled."""
     require_choice("score", by, Score)
     fit, index = pick(data, key, group, response)
-    table = fit.scores(index).sort_values(by, ascending=False)
-    x, y = np.arange(1, len(table) + 1), table[by].to_numpy()
+    table = genes_for(fit, index, by).assign(value=lambda rows: signed(rows, by)).sort_values("value", ascending=False)
+    x, y = np.arange(1, len(table) + 1), table["value"].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
     ax.set(xlabel="Genes, in order", ylabel=by.capitalize())
@@ -65,7 +67,7 @@ def scores(
     """A contrastive score against the plain correlation with the response."""
     require_choice("score", by, Score)
     fit, index = pick(data, key, group, response)
-    table = fit.scores(index)
+    table = fit.fitted_scores(index)
     x, y = table["marginal"].to_numpy(), table[by].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)

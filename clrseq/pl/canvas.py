@@ -16,8 +16,10 @@ from ..arrays import Array
 from ..errors import ClrseqError
 from ..feedback import printable
 from ..io.atomic import check_writable, replacing
-from ..io.dataset import Data, open_dataset
-from ..record.record import Fit, load_fits, only_fit
+from ..io.dataset import Data
+from ..pipeline.changes import open_fits
+from ..record.record import Record
+from ..record.storage import only_fit
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -49,15 +51,15 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
     return within_style
 
 
-def pick(data: Data, key: str, group: str | None, response: str | None) -> tuple[Fit, int]:
-    fit = only_fit(load_fits(open_dataset(data), key, group), "This plot")
+def pick(data: Data, key: str, group: str | None, response: str | None) -> tuple[Record, int]:
+    fit = only_fit(open_fits(data, key, group), "This plot")
     return fit, fit.response_index(response)
 
 
-def stored(fit: Fit, name: str) -> dict[str, Any]:
-    if name not in fit.record:
+def stored(fit: Record, name: str) -> Any:
+    if getattr(fit, name) is None:
         raise ClrseqError(f"{fit.prefix}The fit holds no result of `clrseq {name}`. Run that with --inplace first.")
-    return fit.record[name]
+    return getattr(fit, name)
 
 
 def axes(ax: Axes | None, width: float = 6.0, height: float = 4.4) -> Axes:
@@ -74,7 +76,7 @@ def short(text: object, most: int = 40) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
-def title(fit: Fit, text: str) -> str:
+def title(fit: Record, text: str) -> str:
     return text if fit.group is None else f"{short(fit.group)}: {text}"
 
 

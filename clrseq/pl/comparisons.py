@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 
 from ..arrays import Array
 from ..errors import ClrseqError
-from ..io.dataset import Data, open_dataset
-from ..options import Score, require_choice, require_range
-from ..present.verdict import grade, top_genes
-from ..record.record import load_fits
+from ..io.dataset import Data
+from ..options.checks import require_choice, require_range
+from ..options.choices import Score
+from ..pipeline.changes import open_fits
+from ..present.gene_lists import signed, top_genes
+from ..present.verdict import grade
 from .canvas import BLUE, GREEN, GREY, ORANGE, axes, grid, pick, short, stored, styled, title
 
 
@@ -30,7 +32,7 @@ def cv(
     """Training and held-out R² against dimensions, with the baselines. Needs `cv`, or `dims="auto"`."""
     fit, index = pick(data, key, group, response)
     result = stored(fit, "cv")
-    table, ax = result["table"][result["table"]["response"] == fit.responses[index]], axes(ax, 6.4)
+    table, ax = result.table[result.table["response"] == fit.responses[index]], axes(ax, 6.4)
     ours = table[table["method"] == "clr"]
     lines = [
         (rows, "Contrastive" + (f", α = {alpha:g}" if ours["alpha"].nunique() > 1 else ""), BLUE, marker)
@@ -51,7 +53,7 @@ def cv(
     ax.plot([], [], color="black", ls=":", lw=1, label="Training (dotted)")
     ax.set(xlabel="Case-specific dimensions, or principal components", xticks=ours["dims"].unique())
     ax.set(ylabel=f"Held-out R² for {short(fit.responses[index], 24)}")
-    ax.set_title(title(fit, f"{result['folds']}-fold cross-validation"))
+    ax.set_title(title(fit, f"{result.folds}-fold cross-validation"))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
@@ -63,13 +65,13 @@ def groups(
     """For a `split_by` fit: each group's held-out R², beside the scores of every group's leading genes."""
     require_choice("score", by, Score)
     require_range("--top", top, 1, 100)
-    fits = load_fits(open_dataset(data), key)
+    fits = open_fits(data, key)
     if fits[0].group is None:
         raise ClrseqError("This plot compares the groups of a --split-by fit, and this fit has none.")
     index = fits[0].response_index(response)
-    in_turn = [gene for rank in zip_longest(*(top_genes(fit.scores(index), by, top) for fit in fits)) for gene in rank]
+    in_turn = [gene for rank in zip_longest(*(top_genes(fit, index, by, top) for fit in fits)) for gene in rank]
     chosen = set(list(dict.fromkeys(filter(None, in_turn)))[:top])
-    table = pd.DataFrame([fit.scores(index).set_index("gene")[by].reindex(sorted(chosen)) for fit in fits])
+    table = pd.DataFrame([signed(fit.gene_table(index).set_index("gene"), by).reindex(sorted(chosen)) for fit in fits])
     table = table.reset_index(drop=True)
     order = np.lexsort((-table.abs().max(), table.abs().idxmax()))
     table, width = table.iloc[:, order], 0.24 * len(chosen) + 1

@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 
 from ..errors import ClrseqError
 from ..io.dataset import Data
-from ..options import require_range
-from ..record.record import Fit
+from ..options.checks import require_range
+from ..present.gene_lists import signed
+from ..record.record import Record
 from .canvas import BLUE, GREY, VERMILION, axes, pick, short, stored, styled, title
 
 _GENES_IN_NETWORK = 40
 
 
-def _leading_terms(fit: Fit, response: int, top: int) -> pd.DataFrame:
+def _leading_terms(fit: Record, response: int, top: int) -> pd.DataFrame:
     require_range("--top", top, 1, 50)
-    table = stored(fit, "enrich")["table"]
+    table = stored(fit, "enrich").table
     table = table[(table["response"] == fit.responses[response]) & (table["overlap"] > 0)]
     if not len(table):
         raise ClrseqError(f"{fit.prefix}No gene set holds any of the top genes, so there is nothing to plot.")
@@ -36,7 +37,7 @@ def terms(
 ) -> Axes:
     """The most enriched gene sets. Grey bars are not significant."""
     fit, index = pick(data, key, group, response)
-    table, is_gsea = _leading_terms(fit, index, top), fit.record["enrich"]["method"] == "gsea"
+    table, is_gsea = _leading_terms(fit, index, top), stored(fit, "enrich").method == "gsea"
     ax, places = axes(ax, 7.4, 1.4 + 0.28 * len(table)), np.arange(len(table))
     colours = np.where(table["padj"] >= 0.05, GREY, np.where(is_gsea & (table["score"] > 0), VERMILION, BLUE))
     lengths = table["score"] if is_gsea else -np.log10(table["padj"].clip(lower=1e-300))
@@ -64,7 +65,7 @@ def network(
     """The most enriched gene sets, linked to their leading genes."""
     fit, index = pick(data, key, group, response)
     table = _leading_terms(fit, index, top)
-    score = fit.scores(index).set_index("gene")[fit.record["enrich"]["by"]]
+    score = signed(fit.gene_table(index).set_index("gene"), stored(fit, "enrich").by)
     members = [[gene for gene in text.split(";") if gene in score.index] for text in table["genes"]]
     each = max(2, _GENES_IN_NETWORK // len(table))
     shown = {gene for genes in members for gene in genes[:each]}

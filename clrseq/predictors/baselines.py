@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..feedback import Track, untracked
+from ..model.fitted import Predictor
 from ..model.moments import StudyMoments
 from ..model.problem import isolate, own_offsets
 from ..resampling.folds import Folds, squared_errors
+from ..resampling.refits import refits
 
 
 def _ridge_shrinkage(values: Array, explained: Array, squares: float, freedom: int) -> Array:
@@ -19,7 +20,7 @@ def _ridge_shrinkage(values: Array, explained: Array, squares: float, freedom: i
     return kept[np.argmin(residual / np.maximum(freedom - kept.sum(axis=1), 1e-9) ** 2)]
 
 
-def _predictors(training: StudyMoments, components: Sequence[int]) -> list[tuple[Array, Array]]:
+def _predictors(training: StudyMoments, components: Sequence[int]) -> list[Predictor]:
     """One predictor for each number of principal components, then ridge."""
     k = training.n_responses
     weights, intercepts = [], []
@@ -33,15 +34,16 @@ def _predictors(training: StudyMoments, components: Sequence[int]) -> list[tuple
         expression, own = own_offsets(moments, k)
         weights.append(vectors @ (np.array(shrinkage) * slopes).T)
         intercepts.append(own[:, [response]] - expression @ weights[-1])
-    return list(zip(np.transpose(weights), np.transpose(intercepts), strict=True))
+    return list(map(Predictor, np.transpose(weights), np.transpose(intercepts)))
 
 
-def baseline_r_squared(folds: Folds, components: Sequence[int], track: Track = untracked) -> Array:
-    """Training and held-out R²: 2 × (each number of components, then ridge) × responses."""
-    errors = np.zeros((2, len(components) + 1, len(folds.total_squares)))
-    for fold in track(range(folds.count), "Fitting baselines"):
-        training, test = folds.units.moments(folds.without(fold)), folds.test_units(fold)
-        for index, predictor in enumerate(_predictors(training, components)):
-            errors[0, index] += squared_errors(training, *predictor) / (folds.count - 1)
-            errors[1, index] += squared_errors(test, *predictor)
-    return folds.r_squared(errors)
+def baseline_r_squared(folds: Folds, components: Sequence[int]) -> tuple[Array, Array]:
+    """Training and held-out R²: (each number of components, then ridge) × responses."""
+
+    def errors(fold: int) -> list[Array]:
+        training = folds.units.moments(folds.without(fold))
+        predictors = _predictors(training, components)
+        return [np.array([squared_errors(training, each) for each in predictors]), folds.errors(fold, predictors)]
+
+    training, heldout = np.sum(list(refits(errors, range(folds.count), "Fitting baselines")), axis=0)
+    return folds.training_r_squared(training), folds.r_squared(heldout)

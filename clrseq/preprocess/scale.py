@@ -1,28 +1,27 @@
-"""What the expression values are like, and so which scale they are on."""
+"""Which scale the values are on, judged from the shape of their distribution."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, stored_values
+from ..arrays import Rows, dense, row_sums, stored_values, with_values
 from ..errors import ClrseqError
 from ..io.dataset import Expression
-from ..options import Scale
-from ..passes.stream import Piece
+from ..options.choices import Scale
+from .values import ValueSummary
 
-# log2 of a billion: no logged expression is larger.
-_LARGEST_LOG = 30
+# Logged RNA stays under the log2 of a billion, and logged intensities under twice that.
+_USUAL_LARGEST_LOG = 30
+_LARGEST_LOG = 64
+# Of the 99th percentile to the median. Linear expression has a long tail, which a logarithm removes.
+_SHORT_TAIL = 3
+_LONG_TAIL = 8
 
-SCALE_MEANINGS = {
-    "counts": "counts: normalised to the median depth, then log1p",
-    "linear": "linear values such as FPKM or TPM: normalised to the median depth, then log1p",
-    "log": "logged values: used as they are",
-    "asis": "centred or scaled values: used as they are",
+SCALE_NAMES = {
+    "counts": "counts",
+    "linear": "linear values such as FPKM or TPM",
+    "log": "logged values",
+    "asis": "centred or scaled values",
 }
 
 
@@ -30,77 +29,62 @@ def needs_normalising(scale: str) -> bool:
     return scale in ("counts", "linear")
 
 
-class NotFiniteError(Exception):
-    """Carries the row, the column and the value from wherever the chunk was read."""
+def guess_scale(values: ValueSummary) -> Scale | None:
+    """None where the values could as well be linear as logged."""
+    if values.smallest < 0:
+        return "asis"
+    if values.whole:
+        return "counts"
+    tail = values.quantile(0.99) / values.quantile(0.5)
+    if values.largest > _LARGEST_LOG:
+        # A few stray values far above a short-tailed body of plausible logs may be codes or mistakes.
+        stray = tail < _SHORT_TAIL and values.quantile(0.5) > 4 and values.quantile(0.9999) < _LARGEST_LOG * 0.6
+        return None if stray else "linear"
+    if tail < _SHORT_TAIL:
+        return "linear" if values.equal_depths and values.largest <= 1 else "log"
+    if values.largest > _USUAL_LARGEST_LOG:
+        return "linear" if tail > _LONG_TAIL or values.equal_depths else None
+    return "linear" if values.equal_depths and (values.largest <= 1 or not values.equal_peaks) else "log"
 
 
-@contextmanager
-def naming_bad_values(expression: Expression, cells: Array) -> Iterator[None]:
-    try:
-        yield
-    except NotFiniteError as error:
-        row, column, value = error.args
-        other = f", or try {' or '.join(expression.alternatives)}" if expression.alternatives else ""
+def settle_scale(values: ValueSummary, asked: Scale, expression: Expression) -> Scale:
+    """Refuse a scale that the values contradict, and a guess that is unclear or where the file offers better."""
+    name, others = expression.name, " or ".join(expression.alternatives)
+    if values.smallest < 0 and asked == "auto" and others and name == "X":
         raise ClrseqError(
-            f"{expression.name} holds {value} for cell {str(cells[row])!r} and gene "
-            f"{str(expression.var.index[column])!r}. Remove or fill in such values{other}."
-        ) from None
-
-
-@dataclass(frozen=True)
-class ValueSummary:
-    smallest: float = 0
-    largest: float = 0
-    whole: bool = True
-    # The least and the greatest total among the rows that are not empty.
-    depths: tuple[float, float] = (np.inf, 0)
-    rows: int = 0
-
-    @staticmethod
-    def of(piece: Piece, depth: Array) -> ValueSummary:
-        values = stored_values(piece.values)
-        smallest, largest = float(values.min(initial=0)), float(values.max(initial=0))
-        if not np.isfinite(smallest + largest):
-            entries = sparse.coo_matrix(piece.values)
-            at = np.argmin(np.isfinite(entries.data))
-            raise NotFiniteError(int(piece.rows[entries.row[at]]), int(entries.col[at]), float(entries.data[at]))
-        depths = (float(depth[depth > 0].min(initial=np.inf)), float(depth.max()))
-        return ValueSummary(smallest, largest, bool((np.rint(values) == values).all()), depths, len(depth))
-
-    def __add__(self, other: ValueSummary) -> ValueSummary:
-        return ValueSummary(
-            min(self.smallest, other.smallest),
-            max(self.largest, other.largest),
-            self.whole and other.whole,
-            (min(self.depths[0], other.depths[0]), max(self.depths[1], other.depths[1])),
-            self.rows + other.rows,
+            f"X has negative values, so it has been scaled or centred, and the file holds other matrices. "
+            f"Give {others} to use one of those, or --input-scale asis to use X as it is."
         )
+    if values.smallest < 0 and needs_normalising(asked):
+        raise ClrseqError(
+            f"{name} has negative values, so it is not on the {asked} scale. "
+            f"Give {others + ' or ' if others else ''}--input-scale asis."
+        )
+    if asked == "log" and values.largest > 10 * _USUAL_LARGEST_LOG:
+        raise ClrseqError(
+            f"{name} goes up to {values.largest:,.0f}, which is too large for logged values. "
+            "Give --input-scale counts, linear or asis."
+        )
+    if scale := guess_scale(values) if asked == "auto" else asked:
+        return scale
+    raise ClrseqError(
+        f"It is unclear whether {name} is logged: half of its positive values are under {values.quantile(0.5):.2g}, "
+        f"and the largest is {values.largest:.3g}. Give --input-scale linear if it still needs normalising and "
+        "logging, or --input-scale asis to use it as it is."
+    )
 
-    def scale(self, asked: Scale) -> Scale:
-        if asked != "auto":
-            return asked
-        if self.smallest < 0:
-            return "asis"
-        if self.whole:
-            return "counts"
-        equal_depths = self.rows > 2 and self.depths[1] < 1.0001 * self.depths[0]
-        return "linear" if self.largest > _LARGEST_LOG or equal_depths else "log"
 
-    def check(self, asked: Scale, expression: Expression) -> None:
-        """Refuse a scale that the values contradict, and a guess where the file offers better."""
-        name, others = expression.name, " or ".join(expression.alternatives)
-        if self.smallest < 0 and asked == "auto" and others and name == "X":
-            raise ClrseqError(
-                f"X has negative values, so it has been scaled or centred, and the file holds other matrices. "
-                f"Give {others} to use one of those, or --input-scale asis to use X as it is."
-            )
-        if self.smallest < 0 and needs_normalising(asked):
-            raise ClrseqError(
-                f"{name} has negative values, so it is not on the {asked} scale. "
-                f"Give {others + ' or ' if others else ''}--input-scale asis."
-            )
-        if asked == "log" and self.largest > 10 * _LARGEST_LOG:
-            raise ClrseqError(
-                f"{name} goes up to {self.largest:,.0f}, which is too large for logged values. "
-                "Give --input-scale counts, linear or asis."
-            )
+def log_recipe(rows: Rows, stated_base: float | None) -> tuple[float | None, float | None]:
+    """For logged rows: the base, and the total that each was scaled to before log1p. None where it is not known.
+
+    Rows that were scaled to one total give the same sum once they are unlogged in the right base.
+    """
+    for base in [stated_base] if stated_base else [np.e, 2.0, 10.0]:
+        with np.errstate(over="ignore"):
+            totals = row_sums(with_values(rows, np.expm1(stored_values(rows).astype(float) * np.log(base))))
+        totals = totals[totals > 0]
+        peaks = np.ravel(dense(rows.max(axis=1)))
+        # Quantile normalisation makes the sums equal in any base.
+        if len(totals) > 2 and totals.max() < 1.002 * totals.min() and peaks.max() > 1.0001 * peaks[peaks > 0].min():
+            return base, float(np.median(totals))
+    return stated_base, None

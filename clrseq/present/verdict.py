@@ -1,170 +1,194 @@
-"""Plain sentences about a fit, for the terminal and the report."""
+"""Plain sentences on whether a fit found a signal, where it lies, and how far its genes can be trusted."""
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-import pandas as pd
 
-from ..errors import listing
-from ..feedback import counted
-from ..record.record import Fit, texts
+from ..feedback import counted, log
+from ..genetests.columns import FDR
+from ..model.dimensions import Dims
+from ..predictors.accuracy import Accuracy
+from ..record.record import Record
+from .gene_lists import origin_counts
 
 Grade = Literal["predicts", "weak", "none", "unknown"]
 
 _WEAK_R2 = 0.1
 _FEW_UNITS = 20
-_FEW_DEGREES = 5
-_TOP = 20
+# Of the total model's R²: when the shared model has this much, most of the signal is shared.
+_MOSTLY = 2 / 3
+# An R² that is this much higher counts as much better.
+_MUCH_BETTER = 0.15
 
 
-def unit_noun(fit: Fit) -> str:
+class Remark(NamedTuple):
+    text: str
+    is_warning: bool = False
+
+
+def unit_noun(fit: Record) -> str:
     """What was held out."""
-    design = fit.record["design"]
-    return "sample" if design["response_by_sample"] else "case"
+    return "sample" if fit.design.response_by_sample else "case"
 
 
-def grade(fit: Fit, response: int) -> Grade:
-    r2 = fit.heldout_r2[response]
-    if np.isnan(r2):
-        return "unknown"
-    if r2 <= 0:
-        return "none"
-    return "weak" if r2 < _WEAK_R2 or permutation_p(fit, response) > 0.05 else "predicts"
+def permutation_p(fit: Record, response: int) -> float:
+    return float(fit.test.model["pval"].iloc[response]) if fit.test and len(fit.test.model) else np.nan
 
 
-def permutation_p(fit: Fit, response: int) -> float:
-    table = fit.record.get("test", {}).get("model")
-    return np.nan if table is None or not len(table) else float(table["pval"].iloc[response])
+def _grade(r2: float) -> Grade:
+    return "unknown" if np.isnan(r2) else "none" if r2 <= 0 else "weak" if r2 < _WEAK_R2 else "predicts"
 
 
-def verdict(fit: Fit, response: int) -> str:
-    name, units = fit.responses[response], f"held-out {unit_noun(fit)}s"
-    figures = f"R² = {fit.heldout_r2[response]:.2f}, {fit.record['heldout_folds']} folds"
-    if not np.isnan(p := permutation_p(fit, response)):
-        figures += f"; permutation p = {p:.2g}"
-    return {
-        "predicts": f"The model predicts {name} in {units} ({figures}).",
+def grade(fit: Record, response: int) -> Grade:
+    """Of the paper's model."""
+    found = _grade(fit.heldout_r2[response])
+    return "weak" if found == "predicts" and permutation_p(fit, response) > 0.05 else found
+
+
+def total_grade(fit: Record, response: int) -> Grade:
+    return _grade(fit.accuracy(response).heldout_r2_total)
+
+
+def signal_grade(fit: Record, response: int) -> Grade:
+    """Of the better of the two models."""
+    return min(grade(fit, response), total_grade(fit, response), key=get_args(Grade).index)
+
+
+def _figures(fit: Record, response: int) -> str:
+    text = f"R² = {fit.heldout_r2[response]:.2f}, {fit.heldout_folds} folds"
+    return text if np.isnan(p := permutation_p(fit, response)) else f"{text}; permutation p = {p:.2g}"
+
+
+def model_verdict(fit: Record, response: int) -> Remark:
+    """On the paper's model alone."""
+    name, units, figures = fit.responses[response], f"held-out {unit_noun(fit)}s", _figures(fit, response)
+    texts = {
+        "predicts": f"The model predicts {name} in {units} from case-specific variation ({figures}).",
         "weak": f"The evidence that the model predicts {name} in {units} is weak ({figures}).",
-        "none": f"The model does not predict {name} in {units} ({figures}): it does no better than the mean. "
-        "The gene ranking may be noise.",
+        "none": f"The model does not predict {name} in {units} ({figures}).",
         "unknown": f"Whether the model predicts {name} could not be tested: too few samples to hold any out.",
-    }[grade(fit, response)]
+    }
+    return Remark(texts[grade(fit, response)], grade(fit, response) != "predicts")
 
 
-def top_genes(table: pd.DataFrame, by: str, count: int) -> list[str]:
-    return list(table["gene"].iloc[np.argsort(-table[by].abs().to_numpy(), kind="stable")[:count]])
+def _other_measures(accuracy: Accuracy) -> str:
+    if accuracy.link.family == "binomial":
+        return f", AUC = {accuracy.auc:.2f}"
+    return f", {accuracy.deviance_explained:.0%} of the deviance" if accuracy.link.family == "poisson" else ""
 
 
-def disagreement(fit: Fit, response: int) -> str | None:
-    table = fit.scores(response)
-    count = min(_TOP, len(table))
-    leading = top_genes(table, "loading", count)
-    shared = len(set(leading) & set(top_genes(table, "association", count)))
-    if 2 * shared >= count:
-        return None
-    turned = set(table.loc[table["loading"] * table["association"] < 0, "gene"])
-    opposed = [gene for gene in leading if gene in turned]
-    return (
-        f"For {fit.responses[response]}, the top {count} genes by loading and by association have {shared} in common. "
-        "Loadings favour genes that vary most; for those that track the response most closely, use --by association."
-        + (f" The two differ in sign for {listing(opposed, 4)}." if opposed else "")
+def signal_verdict(fit: Record, response: int) -> Remark:
+    """Whether there is a signal, and how much of it the controls share."""
+    accuracy, model, name = fit.accuracy(response), model_verdict(fit, response), fit.responses[response]
+    total, shared = accuracy.heldout_r2_total, accuracy.heldout_r2_shared
+    if np.isnan(total):
+        return model
+    figures = f"R² = {total:.2f}{_other_measures(accuracy)}"
+    if total_grade(fit, response) != "predicts":
+        joint = "Nor does" if grade(fit, response) == "none" else "There is no signal for"
+        other = (
+            f"{joint} a model of all variation" if total <= 0 else "A model of all variation finds only a weak signal"
+        )
+        return Remark(f"{model.text} {other} ({figures}).", model.is_warning)
+    opening = f"{model.text} With all variation, {figures}."
+    if model.is_warning:
+        opening = (
+            f"There is a signal: all variation together predicts {name} in held-out {unit_noun(fit)}s ({figures}), "
+            f"although the case-specific model alone has {_figures(fit, response)}."
+        )
+    if not fit.params.alpha or not fit.setting.dims.shared:
+        return Remark(opening)
+    share = "most" if shared >= _MOSTLY * total else "some" if shared >= (1 - _MOSTLY) * total else "little"
+    return Remark(
+        f"{opening} The controls share {share} of the signal: shared variation alone gives R² = {shared:.2f}."
     )
 
 
-def fit_caveats(fit: Fit) -> list[str]:
-    """What `fit` itself has to warn of, apart from the verdict."""
-    record, design = fit.record, fit.record["design"]
-    caveats = texts(record["warnings"])
-    if not record["converged"]:
-        caveats.append(f"The fit did not converge in {record['steps']:,} steps. Try fewer --dims.")
-    floors = {"sigma2": "expression", "tau2": "the response"}
-    caveats += [
-        f"The noise in {floors[name]} ({name}) sits on its floor, a sign of overfitting. Try fewer --dims."
-        for name in texts(record["at_floor"])
-    ]
-    units = design["case_samples"] if design["response_by_sample"] else design["cases"]
-    freedom = units - fit.setting.dims.shared - 1 - len(record["offsets"]["response"])
-    if record["scores"]["pval"].isna().any():
-        caveats.append("There are too few samples for gene p-values at these dimensions. Lower --shared-dims.")
-    elif freedom < _FEW_DEGREES and (record["scores"]["padj"] < 0.05).any():
-        caveats.append(f"Gene p-values rest on under {_FEW_DEGREES} degrees of freedom. Confirm any hit in other data.")
-    if units < _FEW_UNITS and "test" not in record and (fit.heldout_r2 > 0).any():
-        caveats.append(f"With {counted(units, unit_noun(fit))}, a positive R² can be luck. Run `clrseq test`.")
-    return caveats
+def _better_models(fit: Record, response: int) -> Iterator[Remark]:
+    accuracy, own = fit.accuracy(response), fit.heldout_r2[response]
+    total = accuracy.heldout_r2_total
+    if fit.cv is not None:
+        chosen, nested = Dims(fit.cv.shared_dims, fit.cv.dims), fit.cv.nested_r2[response]
+        if chosen != fit.setting.dims and nested > max(own + _MUCH_BETTER / 2, _WEAK_R2):
+            flags = f"--dims {chosen.specific} --shared-dims {chosen.shared}"
+            yield Remark(f"Other dimensions do much better (R² = {nested:.2f}, against {own:.2f}). Refit with {flags}.")
+    if not total >= max(own + _MUCH_BETTER, _WEAK_R2):
+        return
+    if fit.params.alpha and accuracy.heldout_r2_shared >= _MOSTLY * total:
+        yield Remark(
+            f"The controls may be a poor background for {fit.responses[response]}: they vary along its own axis, so "
+            "setting their variation aside removes much of the signal. Go by score, and predict with --model total."
+        )
+    elif fit.cv is None:
+        yield Remark(
+            f"Much of the signal is in neither the shared nor the {fit.setting.dims.specific} case-specific "
+            "dimensions, so others may do much better. `clrseq cv` or --dims auto will tell."
+        )
 
 
-def outlier_caveat(fit: Fit) -> str | None:
-    table = fit.record.get("test", {}).get("samples")
-    if table is None or not table["outlier"].any():
-        return None
-    names = table.loc[table["outlier"], "sample"]
-    return f"Outlying samples: {listing(names)}. Refit with --exclude-sample to see whether the result holds."
-
-
-def mixing_caveat(fit: Fit) -> str | None:
-    stored = fit.record.get("posterior")
-    if stored is None or stored["mixed"]:
-        return None
-    table = stored["diagnostics"]
-    return (
-        f"The chains have not mixed (largest R-hat {table['r_hat'].max():.2f}, smallest effective sample size "
-        f"{table['ess'].min():.0f}), so the credible intervals are unreliable. Raise --draws, or fit fewer --dims."
+def gene_verdict(fit: Record, response: int) -> Remark | None:
+    """Whether the gene list can be trusted, by the gene tests. Format 1 has only its model to go by."""
+    name = fit.responses[response]
+    if fit.gene_tests is None:
+        return (
+            Remark(f"{model_verdict(fit, response).text} The gene ranking may be noise.", True)
+            if grade(fit, response) == "none"
+            else None
+        )
+    table, counts = fit.gene_table(response), origin_counts(fit, response)
+    if table["effect_pval"].isna().all():
+        return Remark(f"There are too few samples to test genes against {name}.", True)
+    if not (found := int((table["effect_padj"] < FDR).sum())):
+        adjusted = f" {counted(counts['unclear'], 'gene')} did only once adjusted, which is unclear." * bool(
+            counts["unclear"]
+        )
+        outlook = "holds leads, not findings" if signal_grade(fit, response) == "predicts" else "may be noise"
+        return Remark(
+            f"No gene tracks {name} at a false discovery rate of 5%, so the gene list {outlook}.{adjusted}", True
+        )
+    text = (
+        f"{counted(found, 'gene')} of {len(table):,} track{'s' * (found == 1)} {name} at a false discovery rate of 5%"
+    )
+    if not fit.gene_tests.shared_dims:
+        return Remark(
+            f"{text}. With no shared variation to set aside, their origin is unclear, and pval tests the total effect."
+        )
+    unclear = found - counts["specific"] - counts["shared"]
+    more = f" Another {counts['unclear'] - unclear:,}, also unclear, pass only once adjusted." * (
+        counts["unclear"] > unclear
+    )
+    return Remark(
+        f"{text}: {counts['specific']:,} specific to cases, {counts['shared']:,} shared with controls and "
+        f"{unclear:,} unclear.{more}"
     )
 
 
-def all_caveats(fit: Fit) -> list[str]:
-    later = [
-        *(disagreement(fit, i) for i in range(len(fit.responses))),
-        outlier_caveat(fit),
-        mixing_caveat(fit),
-    ]
-    return fit_caveats(fit) + [text for text in later if text]
+def size_cautions(fit: Record) -> list[Remark]:
+    design, remarks = fit.design, []
+    if design.case_samples < _FEW_UNITS:
+        noun = "case" if design.unit == "rows" else "case sample"
+        advice = "" if fit.test else " `clrseq test` shows how far."
+        text = f"With {counted(design.case_samples, noun)}, R² is rough and the order of genes is unstable.{advice}"
+        remarks.append(Remark(text, True))
+    if fit.gene_tests and fit.gene_tests.shared_dims and design.control_samples < _FEW_UNITS:
+        remarks.append(
+            Remark(
+                f"With {counted(design.control_samples, 'control')}, 'specific' means beyond the "
+                f"{counted(fit.gene_tests.shared_dims, 'main pattern')} of variation seen in them. It does not show "
+                "that a gene is steady among healthy people: more controls may reveal more that is shared."
+            )
+        )
+    return remarks
 
 
-def _reasons(table: pd.DataFrame) -> str:
-    return "; ".join(f"{count:,} {reason}" for reason, count in zip(table["reason"], table["count"], strict=True))
+def closing_remarks(fit: Record, response: int) -> list[Remark]:
+    genes = gene_verdict(fit, response) if fit.gene_tests else None
+    return [signal_verdict(fit, response), *_better_models(fit, response), *([genes] if genes else [])]
 
 
-def description(fit: Fit) -> dict[str, str]:
-    """What was used and dropped, and how the fit went, as labelled lines."""
-    record, params, design = fit.record, fit.params, fit.record["design"]
-
-    def size(role: str, labels: str) -> str:
-        text = f"{design[role + 's']:,}"
-        if params["pseudobulk"]:
-            text = f"{counted(design[role + 's'], 'sample')} from {counted(design[role + '_cells'], 'cell')}"
-        elif "sample" in params:
-            text = f"{counted(design[role + 's'], 'cell')} in {counted(design[role + '_samples'], 'sample')}"
-        return f"{text} ({params['groupby']}: {', '.join(texts(params[labels])) or 'none'})"
-
-    lines = {"Cases": size("case", "foreground"), "Controls": size("control", "background")}
-    if len(design["left_out"]):
-        lines["Cells left out"] = _reasons(design["left_out"])
-    lines["Genes"] = f"{len(fit.genes):,}"
-    if (flavor := record["preprocessing"]["hvg_flavor"]) != "none":
-        lines["Genes"] += f", the most variable by the {flavor} flavor"
-    if len(design["genes_dropped"]):
-        lines["Genes dropped"] = _reasons(design["genes_dropped"])
-    for index, name in enumerate(fit.responses):
-        if levels := texts(record["response_levels"][str(index)]):
-            lines[f"Order of {name}"] = ", ".join(f"{level} = {value}" for value, level in enumerate(levels))
-    if fit.encodings:
-        lines["Covariates"] = ", ".join(encoding.describe() for encoding in fit.encodings)
-    dims, chosen = fit.setting.dims, " (by cross-validation)" if params.get("dims") == "auto" else ""
-    ending = f"converged in {record['steps']:,} steps" if record["converged"] else "not converged"
-    lines["Model"] = f"{dims.shared} shared and {dims.specific} case-specific dimensions{chosen}, {ending}"
-    return lines
-
-
-def summary_text(fit: Fit) -> str:
-    lines = description(fit)
-    for index, name in enumerate(fit.responses):
-        table, which = fit.scores(index), f" ({name})" if len(fit.responses) > 1 else ""
-        lines[f"Top by loading{which}"] = ", ".join(top_genes(table, "loading", 6))
-        lines[f"Top by association{which}"] = ", ".join(top_genes(table, "association", 6))
-        lines[f"Genes at padj < 0.05{which}"] = f"{(table['padj'] < 0.05).sum():,}"
-    width = max(map(len, lines))
-    heading = "" if fit.group is None else f"\n{fit.group} (key {fit.key})\n"
-    return heading + "\n".join(f"  {label:<{width}}  {text}" for label, text in lines.items())
+def say(fit: Record, remark: Remark | None) -> None:
+    if remark:
+        (log.warning if remark.is_warning else log.info)("%s%s", fit.prefix, remark.text)

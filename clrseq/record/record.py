@@ -1,70 +1,97 @@
-"""A fit as it is kept in `uns`. docs/format.md describes every field."""
+"""The result of one fit. docs/format.md describes every field."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..design.encoding import Encoding
-from ..errors import ClrseqError, listing, not_found
-from ..io.dataset import Dataset
+from ..errors import ClrseqError, not_found
 from ..model.dimensions import Dims, Setting
+from ..model.fitted import Model
 from ..model.parameters import Parameters
 from ..model.problem import Offsets
-from ..model.solver import Model
+from ..options.fitting import FitOptions
+from ..predictors.accuracy import Accuracy
+from ..preprocess.preprocessing import Preprocessing
+from .codec import ByResponse
+from .sections import (
+    CrossValidation,
+    DesignSummary,
+    Diagnostics,
+    Enrichment,
+    GeneTests,
+    PooledSamples,
+    Posterior,
+    Predictors,
+    Resampled,
+    Witness,
+)
 
-FORMAT_VERSION = 1
+# The released columns of the gene table, for the fitted genes.
 SCORE_COLUMNS = ("loading", "association", "weight", "marginal", "pval", "padj")
+# Those that follow them, for every tested gene.
+TEST_COLUMNS = (
+    *("effect", "effect_se", "effect_pval", "effect_padj", "specific_effect", "specific_se"),
+    *("case_control", "score", "origin", "gene_id"),
+)
+CONTROL_COLUMNS = ("control_effect", "interaction_pval", "interaction_padj")
 
 
-def by_response(values: Array) -> Any:
-    """With one response, the last axis is dropped."""
-    return values[..., 0][()] if values.shape[-1] == 1 else values
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What wrote a record, and from what."""
+
+    format_version: int
+    clrseq_version: str
+    versions: dict[str, str]
+    params: FitOptions
+    source: str | None = None
 
 
-def texts(values: Any) -> list[str]:
-    return [] if values is None else [str(value) for value in np.atleast_1d(values)]
-
-
-def model_fields(model: Model) -> dict[str, Any]:
-    found = model.parameters
-    return {
-        "S": found.S,
-        "W": found.W,
-        "beta": by_response(found.beta),
-        "sigma2": found.sigma2,
-        "tau2": by_response(found.tau2),
-        "offsets": vars(model.offsets),
-    }
-
-
-def numbered(items: list[Any]) -> dict[str, Any]:
-    """Users' names cannot be keys, since a `/` in a key breaks the file."""
-    return {str(index): item for index, item in enumerate(items)}
-
-
-def in_number_order(entries: dict[str, Any]) -> list[Any]:
-    return [entries[str(index)] for index in range(len(entries))]
-
-
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, kw_only=True)
+class Record(Provenance):
     key: str
-    record: dict[str, Any]
+    group: str | None = None  # the --split-by label
 
-    @property
-    def params(self) -> dict[str, Any]:
-        return self.record["params"]
+    S: Array
+    W: Array
+    beta: ByResponse
+    sigma2: float
+    tau2: ByResponse
+    offsets: Offsets
+    log_likelihood: float
+    converged: bool
+    steps: int
+    at_floor: list[str]
 
-    @property
-    def group(self) -> str | None:
-        """The --split-by label."""
-        return self.record.get("group")
+    heldout_r2: ByResponse
+    heldout_folds: int
+    heldout: pd.DataFrame
+    genes: pd.DataFrame  # `gene` and `gene_id`, in the order of the rows of S and W
+    scores: pd.DataFrame
+    preprocessing: Preprocessing
+    covariates: list[Encoding]
+    response_levels: list[list[str]]
+    design: DesignSummary
+    warnings: list[str]
+    samples: PooledSamples | None = None
+
+    # Format 1 lacks these.
+    gene_tests: GeneTests | None = None
+    predictors: Predictors | None = None
+    diagnostics: Diagnostics | None = None
+    witness: Witness | None = None
+
+    # Each is added by the command of its name.
+    cv: CrossValidation | None = None
+    test: Resampled | None = None
+    posterior: Posterior | None = None
+    enrich: Enrichment | None = None
 
     @property
     def prefix(self) -> str:
@@ -73,7 +100,7 @@ class Fit:
 
     @property
     def responses(self) -> list[str]:
-        return texts(self.params["response"])
+        return list(self.params.response)
 
     def response_index(self, name: str | None) -> int:
         """The first response by default."""
@@ -81,97 +108,48 @@ class Fit:
             raise not_found("fitted response", name, self.responses)
         return 0 if name is None else self.responses.index(name)
 
-    @property
-    def heldout_r2(self) -> Array:
-        return np.atleast_1d(self.record["heldout_r2"])
-
-    @property
-    def genes(self) -> pd.DataFrame:
-        """`gene` and `gene_id`, in the order of the rows of S and W."""
-        return self.record["genes"]
-
-    def scores(self, response: int = 0) -> pd.DataFrame:
-        """`gene` and the score columns, in the order of `genes`."""
-        count = len(self.genes)
-        table = self.record["scores"].iloc[response * count : (response + 1) * count]
-        return table[["gene", *SCORE_COLUMNS]].reset_index(drop=True)
-
     @cached_property
     def model(self) -> Model:
-        record, k = self.record, len(self.responses)
-        beta, tau2 = np.reshape(record["beta"], (-1, k)), np.reshape(record["tau2"], k)
-        parameters = Parameters(record["S"], record["W"], beta, float(record["sigma2"]), tau2)
-        return Model(parameters, Offsets(**record["offsets"]))
+        return Model(Parameters(self.S, self.W, self.beta, self.sigma2, self.tau2), self.offsets)
 
     @property
     def setting(self) -> Setting:
-        return Setting(Dims(self.record["S"].shape[1], self.record["W"].shape[1]), float(self.params["alpha"]))
+        return Setting(Dims(self.S.shape[1], self.W.shape[1]), float(self.params.alpha))
 
-    @property
-    def encodings(self) -> list[Encoding]:
-        stored = in_number_order(self.record["covariates"])
-        return [Encoding(each["name"], texts(each["levels"]), each["mean"], each["scale"]) for each in stored]
+    def accuracy(self, response: int) -> Accuracy:
+        return self.predictors.accuracy[response] if self.predictors else Accuracy()
 
-    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table as users get it: `response` only if there are several, and `group` after --split-by."""
-        if "response" in table:
-            table = table.drop(columns="response").assign(
-                **({"response": table["response"]} if len(self.responses) > 1 else {})
-            )
-        return table if self.group is None else table.assign(group=self.group)
+    def _of_response(self, table: pd.DataFrame, response: int) -> pd.DataFrame:
+        count = len(table) // len(self.responses)
+        return table.iloc[response * count : (response + 1) * count].drop(columns="response").reset_index(drop=True)
 
+    def fitted_scores(self, response: int = 0) -> pd.DataFrame:
+        """`gene` and the released columns, in the order of `genes`."""
+        return self._of_response(self.scores, response)[["gene", *SCORE_COLUMNS]]
 
-def fit_keys(dataset: Dataset) -> list[str]:
-    return [key for key in dataset.keys("uns") if dataset.uns_field(key, "clrseq_version") is not None]
+    def gene_table(self, response: int = 0) -> pd.DataFrame:
+        """Every column for every tested gene, in the input's order. Format 1 has the fitted genes alone."""
+        if self.gene_tests is None:
+            return self.fitted_scores(response)
+        fitted = self.fitted_scores(response).drop(columns=["pval", "padj"])
+        tests = self._of_response(self.gene_tests.table, response)
+        return tests[["gene"]].merge(fitted, how="left").join(tests.drop(columns="gene")).astype({"origin": object})
 
-
-def require_known_format(dataset: Dataset, key: str) -> None:
-    version = dataset.uns_field(key, "format_version")
-    if version is not None and int(version) > FORMAT_VERSION:
-        raise ClrseqError(
-            f"The fit {key!r} in {dataset.name} has format version {version}, from clrseq "
-            f"{dataset.uns_field(key, 'clrseq_version')}; this clrseq reads up to {FORMAT_VERSION}. Upgrade clrseq."
+    def needs_refit(self, wanted: str) -> ClrseqError:
+        return ClrseqError(
+            f"{self.prefix}This fit has format version {self.format_version}, which lacks {wanted}. "
+            "Refit it with `clrseq fit`."
         )
 
+    def labelled(self, table: pd.DataFrame, later: Sequence[str] = ()) -> pd.DataFrame:
+        """The table as users get it: `response` only if there are several, and `group` after --split-by.
 
-def _read_record(dataset: Dataset, key: str) -> dict[str, Any]:
-    if dataset.uns_field(key, "clrseq_version") is None:
-        if keys := fit_keys(dataset):
-            raise not_found(f"fit in {dataset.name} under the key", key, keys, "Name one with --key.")
-        raise ClrseqError(f"There is no fit in {dataset.name}. Run `clrseq fit`, and give its output here.")
-    require_known_format(dataset, key)
-    return dataset.get("uns", key)
-
-
-def skipped_groups(dataset: Dataset, key: str) -> dict[str, str]:
-    """The reason for each --split-by group that could not be fitted."""
-    groups = dataset.uns_field(key, "groups")
-    return {} if groups is None else {row.group: row.reason for row in groups.itertuples() if row.reason}
-
-
-def load_fits(dataset: Dataset, key: str, group: str | None = None) -> list[Fit]:
-    """The fit under a key; after --split-by, each fitted group's, or one group's."""
-    record = _read_record(dataset, key)
-    if "groups" not in record:
-        if group is not None and group != record.get("group"):
-            raise ClrseqError(f"The fit {key!r} was not split into groups. Leave out --group.")
-        return [Fit(key, record)]
-    groups = record["groups"]
-    if group is not None:
-        if group not in list(groups["group"]):
-            raise not_found("group", group, groups["group"])
-        groups = groups[groups["group"] == group]
-        if reason := groups["reason"].iloc[0]:
-            raise ClrseqError(f"The group {group!r} was skipped by the fit. {reason}")
-    return [Fit(name, _read_record(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]]
-
-
-def only_fit(fits: list[Fit], purpose: str) -> Fit:
-    if len(fits) > 1:
-        raise ClrseqError(
-            f"{purpose} is for one group at a time. Give --group: {listing((f.group for f in fits), 30)}."
-        )
-    return fits[0]
+        The columns in `later` follow those, so that each column keeps the place in which it was released.
+        """
+        table = table if self.group is None else table.assign(group=self.group)
+        labels = ["response"] * (len(self.responses) > 1) + ["group"]
+        own = [name for name in table if name not in ("response", "group", *later)]
+        return table[[name for name in (*own, *labels, *later) if name in table]]
 
 
 def combined(tables: list[pd.DataFrame]) -> pd.DataFrame:

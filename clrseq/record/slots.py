@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array
 from ..design.labels import safe_names
 from ..errors import ClrseqError
 from ..io.dataset import Dataset
-from .record import SCORE_COLUMNS, Fit, require_known_format, texts
+from ..options.choices import Origin
+from ..options.fitting import FitOptions
+from .record import CONTROL_COLUMNS, SCORE_COLUMNS, TEST_COLUMNS, Record
+from .storage import slots_of
 
 
 def group_keys(key: str, labels: Sequence[str]) -> list[str]:
@@ -35,23 +39,8 @@ def _spread(size: int, places: Array, values: Array, fill: float) -> Array:
     return whole
 
 
-def gene_slots(fit: Fit, n_vars: int, places: Array) -> dict[str, Any]:
-    key, found = fit.key, fit.model.parameters
-    slots = {
-        f"varm/{key}_W": _spread(n_vars, places, found.W, 0),
-        f"varm/{key}_S": _spread(n_vars, places, found.S, 0),
-        f"var/{key}_fitted": _spread(n_vars, places, np.ones(len(places), bool), False),
-    }
-    for response, suffix in enumerate(_suffixes(fit.responses)):
-        table = fit.scores(response)
-        table["rank"] = ranks(table["loading"].abs().to_numpy(), table["gene"].to_numpy())
-        for column in (*SCORE_COLUMNS, "rank"):
-            slots[f"var/{key}_{column}{suffix}"] = _spread(n_vars, places, table[column].to_numpy(float), np.nan)
-    return slots
-
-
 def cell_slots(
-    fit: Fit, n_obs: int, rows: Array, design: Array, latent: Array, predicted: Array
+    fit: Record, n_obs: int, rows: Array, design: Array, latent: Array, predicted: Array
 ) -> dict[str, Callable[[], Array]]:
     """Made only as they are written, since each spans every cell of the file."""
     key, shared = fit.key, fit.setting.dims.shared
@@ -64,23 +53,43 @@ def cell_slots(
     return {slot: partial(_spread, n_obs, rows, value, np.nan) for slot, value in values.items()}
 
 
-def slots_to_replace(dataset: Dataset, key: str, new_keys: Sequence[str], responses: Sequence[str]) -> list[str]:
+def gene_slots(fit: Record, n_vars: int, fitted: Array, tested: Array) -> dict[str, Any]:
+    """`fitted` and `tested` hold those genes' places in var."""
+    key, found = fit.key, fit.model.parameters
+    slots = {
+        f"varm/{key}_W": _spread(n_vars, fitted, found.W, 0),
+        f"varm/{key}_S": _spread(n_vars, fitted, found.S, 0),
+        f"var/{key}_fitted": _spread(n_vars, fitted, np.ones(len(fitted), bool), False),
+    }
+    for response, suffix in enumerate(_suffixes(fit.responses)):
+        table = fit.gene_table(response)
+        rank = ranks(table["loading"].abs().to_numpy(), table["gene"].to_numpy())
+        table.insert(1 + len(SCORE_COLUMNS), "rank", np.where(table["loading"].isna(), np.nan, rank))
+        for column in table.columns.drop(["gene", "gene_id"]):
+            if column == "origin":
+                kinds = pd.Index(get_args(Origin), dtype=object)
+                values = pd.Categorical.from_codes(_spread(n_vars, tested, kinds.get_indexer(table[column]), -1), kinds)
+            else:
+                values = _spread(n_vars, tested, table[column].to_numpy(float), np.nan)
+            slots[f"var/{key}_{column}{suffix}"] = values
+    return slots
+
+
+def slots_to_replace(dataset: Dataset, new_keys: Sequence[str], options: FitOptions) -> list[str]:
     """What an earlier fit under this key wrote. Refuses to overwrite anything else."""
-    old: list[str] = []
-    if dataset.uns_field(key, "clrseq_version") is not None and dataset.uns_field(key, "group") is None:
-        require_known_format(dataset, key)
-        old = texts(dataset.uns_field(key, "slots"))
-    columns = [f"{name}{suffix}" for suffix in _suffixes(responses) for name in (*SCORE_COLUMNS, "rank")]
+    key, suffixes = options.key_added, _suffixes(options.response)
+    old = slots_of(dataset, key)
+    names = (*SCORE_COLUMNS, "rank", *TEST_COLUMNS, *(CONTROL_COLUMNS if options.control_response else ()))
     patterns = {
         "uns": ["{}"],
         "varm": ["{}_W", "{}_S"],
-        "var": [f"{{}}_{name}" for name in ("fitted", *columns)],
+        "var": ["{}_fitted", *(f"{{}}_{name}{suffix}" for suffix in suffixes for name in names if name != "gene_id")],
         "obsm": ["X_{}", "X_{}_shared", "{}_design"],
-        "obs": [f"{{}}_predicted{suffix}" for suffix in _suffixes(responses)],
+        "obs": [f"{{}}_predicted{suffix}" for suffix in suffixes],
         "layers": ["{}_contrastive"],
     }
-    for container, names in patterns.items():
-        wanted = {name.format(new) for name in names for new in new_keys} | ({key} if container == "uns" else set())
+    for container, forms in patterns.items():
+        wanted = {form.format(new) for form in forms for new in new_keys} | ({key} if container == "uns" else set())
         for name in sorted(wanted & set(dataset.keys(container))):
             if f"{container}/{name}" not in old:
                 raise ClrseqError(

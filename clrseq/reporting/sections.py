@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .. import pl
-from ..api.rank_genes import ranked
 from ..errors import ClrseqError
 from ..io.dataset import Dataset
-from ..options import Score
+from ..options.choices import Score
 from ..pl.canvas import render
-from ..present.verdict import all_caveats, description, grade, verdict
-from ..record.record import Fit
+from ..present.caveats import all_caveats
+from ..present.description import description
+from ..present.gene_lists import ranked
+from ..present.verdict import grade, signal_verdict
+from ..record.record import Record
 from . import methods
 
 _CAPTIONS = {
@@ -64,15 +66,15 @@ def table(frame: pd.DataFrame, response: str | None = None) -> dict[str, Any]:
     return {"columns": list(frame), "numeric": numeric, "rows": rows}
 
 
-def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score, threads: int | None) -> dict[str, Any]:
-    name, record = fit.responses[index], fit.record
+def _of_response(dataset: Dataset, fit: Record, index: int, by: Score, threads: int | None) -> dict[str, Any]:
+    name, record = fit.responses[index], fit
     where = {"key": fit.key, "response": name}
     genes = ranked(fit, index, by)
-    if len(resampled := record.get("test", {}).get("genes", ())):
+    if len(resampled := fit.test.genes if fit.test else pd.DataFrame()):
         columns = ["loading_lower", "loading_upper", "loading_top_frequency", "association_top_frequency"]
         genes = genes.merge(resampled[["gene", "response", *columns]], how="left")
-    if "posterior" in record:
-        credible = record["posterior"]["genes"][["gene", "response", "lower", "upper"]]
+    if record.posterior:
+        credible = record.posterior.genes[["gene", "response", "lower", "upper"]]
         genes = genes.merge(credible.rename(columns={"lower": "credible_lower", "upper": "credible_upper"}), how="left")
     part: dict[str, Any] = {
         "name": name,
@@ -85,15 +87,15 @@ def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score, threads: int
         ],
         "genes": table(genes, name),
     }
-    if "cv" in record:
-        nested = np.atleast_1d(record["cv"]["nested_r2"])[index]
+    if record.cv:
+        nested = np.atleast_1d(record.cv.nested_r2)[index]
         part["cv"] = {
             "figures": [figure("cv", dataset, **where)],
-            "table": table(record["cv"]["table"], name),
+            "table": table(record.cv.table, name),
             "nested": nested,
         }
-    if "enrich" in record:
-        terms = record["enrich"]["table"].groupby("response").head(_MOST_TERMS)
+    if record.enrich:
+        terms = record.enrich.table.groupby("response").head(_MOST_TERMS)
         part["enrich"] = {
             "figures": [figure(kind, dataset, **where) for kind in ("terms", "network")],
             "table": table(terms, name),
@@ -101,16 +103,16 @@ def _of_response(dataset: Dataset, fit: Fit, index: int, by: Score, threads: int
     return part
 
 
-def section(dataset: Dataset, fit: Fit, by: Score, threads: int | None) -> dict[str, Any]:
-    record, indices = fit.record, range(len(fit.responses))
-    test, posterior = record.get("test"), record.get("posterior")
+def section(dataset: Dataset, fit: Record, by: Score, threads: int | None) -> dict[str, Any]:
+    record, indices = fit, range(len(fit.responses))
+    test, posterior = record.test, record.posterior
     return {
         "group": fit.group,
-        "verdicts": [(grade(fit, index), verdict(fit, index)) for index in indices],
+        "verdicts": [(grade(fit, index), signal_verdict(fit, index).text) for index in indices],
         "caveats": all_caveats(fit),
         "design": description(fit),
         "responses": [_of_response(dataset, fit, index, by, threads) for index in indices],
-        "test": test and {**test, "model": table(test["model"]), "samples": table(test["samples"])},
-        "posterior": posterior and {**posterior, "diagnostics": table(posterior["diagnostics"])},
+        "test": test and {**vars(test), "model": table(test.model), "samples": table(test.samples)},
+        "posterior": posterior and {**vars(posterior), "diagnostics": table(posterior.diagnostics)},
         "methods": methods.paragraph(fit),
     }

@@ -10,35 +10,71 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import UnfittableError
-from ..feedback import Track, untracked
+from ..feedback import track
 from ..model.dimensions import Setting, clip
-from ..model.moments import StudyMoments
-from ..model.problem import isolate, pose
-from ..model.solver import Model, solve
+from ..model.fitted import Model, Predictor
+from ..model.moments import Moments, StudyMoments
+from ..model.problem import own_offsets, pose
+from ..model.solver import solve
 from ..model.study import Study
 
 # Predictions settle long before the last digits of the likelihood do.
 RESAMPLING_TOLERANCE = 1e-4
 
 
-def squared_errors(units: StudyMoments, weights: Array, intercepts: Array) -> Array:
-    """For each response, the summed squared error of `x weights + [1, c] intercepts`."""
-    k = units.n_responses
+def _design_squares(moments: Moments, k: int) -> Array:
+    """The sums of squares and products of `[1, covariates]`."""
+    mean = np.r_[1, moments.side_mean[k:]]
+    return np.pad(moments.side[k:, k:], (1, 0)) + moments.count * np.outer(mean, mean)
+
+
+def unseen_directions(squares: Array) -> Array:
+    """The combinations of `[1, covariates]` that are zero in all these rows, such as a level that none has."""
+    values, vectors = np.linalg.eigh(squares)
+    return vectors[:, values < 1e-9 * squares[0, 0]]
+
+
+def squared_errors(units: StudyMoments, predictor: Predictor, unseen: Sequence[Array] = ()) -> Array:
+    """For each response, the summed squared error.
+
+    Nothing could have learned the effect of a level that the training rows lack, such as a held-out donor's own.
+    So errors count only within such levels, which `unseen` gives for each response.
+    """
+    (weights, intercepts), k = predictor, units.n_responses
     to_side = np.vstack([np.eye(k), -intercepts[1:]])
-    total = np.zeros(k)
+    total, sums, squares = np.zeros(k), np.zeros(intercepts.shape), np.zeros((k, len(intercepts), len(intercepts)))
     for pattern, part in units.foreground.items():
-        bias = part.side_mean @ to_side - intercepts[0] - part.mean @ weights
+        observed, bias = np.array(pattern), part.side_mean @ to_side - intercepts[0] - part.mean @ weights
         spread = (to_side * (part.side @ to_side)).sum(axis=0)
         spread += (weights * (part.scatter.dot(weights) - 2 * part.cross @ to_side)).sum(axis=0)
-        total += np.array(pattern) * (spread + part.count * bias**2)
+        total += observed * (spread + part.count * bias**2)
+        centred = np.vstack([np.zeros(k), part.side[k:] @ to_side - part.cross[:, k:].T @ weights])
+        sums += observed * (centred + part.count * np.outer(np.r_[1, part.side_mean[k:]], bias))
+        squares[observed] += _design_squares(part, k)
+    for response, directions in enumerate(unseen):
+        if directions.size:
+            values, vectors = np.linalg.eigh(directions.T @ squares[response] @ directions)
+            kept = values > 1e-9 * squares[response, 0, 0]
+            total[response] -= ((sums[:, response] @ directions @ vectors[:, kept]) ** 2 / values[kept]).sum()
     return total
+
+
+def covariates_alone(training: StudyMoments) -> Predictor:
+    k = training.n_responses
+    columns = [own_offsets(training.with_response(i, scatter=False), k)[1][:, i] for i in range(k)]
+    return Predictor(np.zeros((training.n_genes, k)), np.column_stack(columns))
+
+
+def residual_squares(units: StudyMoments) -> Array:
+    """Each response's variation, after covariates."""
+    return squared_errors(units, covariates_alone(units))
 
 
 @dataclass(frozen=True)
 class Folds:
     """A study whose blocks are folds, then one that is never held out.
 
-    Errors are measured on `units`: cells, or sample means.
+    Errors are measured on `units`: the rows, or sample means.
     """
 
     study: Study
@@ -54,22 +90,70 @@ class Folds:
         return self.units.moments(~self.without(fold))
 
     @cached_property
+    def _light(self) -> Study:
+        return self.units.without_genes()
+
+    @cached_property
+    def has_covariates(self) -> bool:
+        moments = self._light.moments()
+        return len(next(iter(moments.parts.values())).side_mean) > moments.n_responses
+
+    def _unseen(self, *folds: int) -> list[Array]:
+        if not self.has_covariates:
+            return []
+        training = self._light.moments(self.without(*folds))
+        k = training.n_responses
+        return [unseen_directions(_design_squares(training.with_response(i), k)) for i in range(k)]
+
+    def errors(self, fold: int, predictors: Sequence[Predictor], also_without: int | None = None) -> Array:
+        """Predictors × responses: the squared errors in one fold, of predictors that were fitted without it."""
+        units, unseen = self.test_units(fold), self._unseen(fold, fold if also_without is None else also_without)
+        return np.array([squared_errors(units, predictor, unseen) for predictor in predictors])
+
+    def baseline_errors(self, *skipped: int) -> Array:
+        """The denominator of R², over all folds but the skipped.
+
+        It is the response's variation; or with covariates, the held-out error of the covariates alone.
+        """
+        if not self.has_covariates:
+            squares = residual_squares(self._light.moments(self.without(*skipped)))
+        else:
+            squares = np.sum(
+                [
+                    squared_errors(
+                        self._light.moments(~self.without(fold)),
+                        covariates_alone(self._light.moments(self.without(fold, *skipped))),
+                        self._unseen(fold, *skipped),
+                    )
+                    for fold in range(self.count)
+                    if fold not in skipped
+                ],
+                axis=0,
+            )
+        return np.where(squares > 1e-12 * self.training_squares, squares, np.nan)
+
+    @cached_property
+    def training_squares(self) -> Array:
+        return residual_squares(self._light.moments())
+
+    @cached_property
     def total_squares(self) -> Array:
-        """Each response's variation across all units, after covariates: the denominator of R²."""
-        units = self.units.moments()
-        k = units.n_responses
-        squares = np.array([isolate(units.with_response(i), k, i)[0].squares[i, i] for i in range(k)])
-        return np.where(squares > 0, squares, np.nan)
+        return self.baseline_errors()
 
     def r_squared(self, errors: Array) -> Array:
         return 1 - errors / self.total_squares
+
+    def training_r_squared(self, errors: Array) -> Array:
+        """From training errors that were summed over the folds."""
+        return 1 - errors / (self.count - 1) / self.training_squares
 
     def fit_without(self, folds: Sequence[int], settings: Sequence[Setting]) -> list[Model]:
         """Raises `UnfittableError` if what is left cannot be fitted at all."""
         training = self.study.moments(self.without(*folds))
         if not training.parts:
             raise UnfittableError("There is one fold only.")
-        posed = {alpha: pose(training, alpha=alpha, center=self.center) for alpha in {s.alpha for s in settings}}
+        alphas = {setting.alpha for setting in settings}
+        posed = {alpha: pose(training, alpha=alpha, center=self.center, allow_flat=True) for alpha in alphas}
         models = []
         for dims, alpha in settings:
             problem, offsets = posed[alpha]
@@ -87,10 +171,10 @@ class HeldOut:
 
 
 def hold_out(folds: Folds, models: Sequence[Model]) -> HeldOut:
-    errors = [squared_errors(folds.test_units(fold), *model.predictor()) for fold, model in enumerate(models)]
+    errors = [folds.errors(fold, [model.predictor()])[0] for fold, model in enumerate(models)]
     return HeldOut(list(models), folds.r_squared(np.sum(errors, axis=0)))
 
 
-def validate(folds: Folds, setting: Setting, track: Track = untracked) -> HeldOut:
+def validate(folds: Folds, setting: Setting) -> HeldOut:
     rounds = track(range(folds.count), "Fitting folds")
     return hold_out(folds, [folds.fit_without([fold], [setting])[0] for fold in rounds])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, mean_by
-from ..feedback import Track, untracked
+from ..feedback import track
 from ..model import em
 from ..model.dimensions import Dims, clip
 from ..model.problem import Problem, pose
@@ -66,7 +66,6 @@ def permutation_test(
     center: bool,
     permutations: int,
     seed: int,
-    track: Track = untracked,
 ) -> tuple[float, Array, float]:
     """The observed statistic, its null values and the p-value, for a study with one response.
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import UnfittableError
-from ..feedback import Track, untracked
 from ..model.dimensions import Dims, Setting, clip, comfortable
-from ..model.problem import Problem, isolate, pose, remove_offsets
+from ..model.fitted import Model
+from ..model.problem import Problem, pose, remove_offsets
 from .folds import Folds, HeldOut, hold_out, squared_errors
+from .refits import refits
 
 GRID = (1, 2, 3, 5, 8, 12)
 # Of settings whose R² is this close to the best, the simplest is chosen.
@@ -46,7 +47,9 @@ def shared_dims_by_likelihood(folds: Folds, most: int) -> int | None:
         if test is None:
             continue
         try:
-            problem, offsets = pose(folds.study.moments(folds.without(fold)), alpha=1, center=folds.center)
+            problem, offsets = pose(
+                folds.study.moments(folds.without(fold)), alpha=1, center=folds.center, allow_flat=True
+            )
         except UnfittableError:
             continue
         training, p = problem.groups[-1], problem.n_genes
@@ -71,39 +74,39 @@ def candidate_dims(problem: Problem, grid: Sequence[int], shared: int | None) ->
     return sorted(options)
 
 
-def select(folds: Folds, settings: Sequence[Setting], track: Track = untracked) -> Selection:
+def select(folds: Folds, settings: Sequence[Setting]) -> Selection:
     """Choose among settings, given simplest first, by nested cross-validation."""
     if folds.count < 3:
         raise UnfittableError("Choosing dimensions needs at least three samples among the cases.")
-    k = len(folds.total_squares)
-    # errors[i, j]: on fold j, of the models fitted without folds i and j.
-    errors = np.zeros((folds.count, folds.count, len(settings), k))
-    training = np.zeros((len(settings), k))
-    outer = []
-    singles = [(fold, fold) for fold in range(folds.count)]
-    pairs = list(combinations(range(folds.count), 2)) if len(settings) > 1 else []
-    for first, second in track(singles + pairs, "Cross-validating"):
-        models = folds.fit_without([first, second], settings)
+
+    def without(pair: tuple[int, int]) -> tuple[list[Model], Array, Array]:
+        """The models, and their errors on the second fold and on the first; or on one fold and on the rest."""
+        (first, second), models = pair, folds.fit_without(pair, settings)
         predictors = [model.predictor() for model in models]
-        for skipped, tested in {(first, second), (second, first)}:
-            units = folds.test_units(tested)
-            errors[skipped, tested] = [squared_errors(units, *predictor) for predictor in predictors]
+        on_second = folds.errors(second, predictors, first)
+        if first != second:
+            return [], on_second, folds.errors(first, predictors, second)
+        units = folds.units.moments(folds.without(first))
+        return models, on_second, np.array([squared_errors(units, predictor) for predictor in predictors])
+
+    # errors[i, j]: on fold j, of the models fitted without folds i and j.
+    errors = np.zeros((folds.count, folds.count, len(settings), len(folds.total_squares)))
+    training, outer = np.zeros(errors.shape[2:]), []
+    pairs = [(fold, fold) for fold in range(folds.count)]
+    pairs += combinations(range(folds.count), 2) if len(settings) > 1 else []
+    for (first, second), (models, on_second, other) in zip(
+        pairs, refits(without, pairs, "Cross-validating"), strict=True
+    ):
+        errors[first, second] = on_second
         if first == second:
             outer.append(models)
-            units = folds.units.moments(folds.without(first))
-            training += [squared_errors(units, *predictor) for predictor in predictors]
+            training += other
+        else:
+            errors[second, first] = other
 
-    heldout = folds.r_squared(np.trace(errors))
-    winners = []
+    heldout, winners = folds.r_squared(np.trace(errors)), []
     for fold in range(folds.count):
-        units = folds.units.moments(folds.without(fold))
-        squares = [isolate(units.with_response(i), k, i)[0].squares[i, i] for i in range(k)]
         inner = errors[fold, folds.without(fold)[:-1]].sum(axis=0)
-        winners.append(outer[fold][_simplest_near_best(1 - inner / np.maximum(squares, 1e-300))])
-    return Selection(
-        list(settings),
-        folds.r_squared(training / (folds.count - 1)),
-        heldout,
-        settings[_simplest_near_best(heldout)],
-        hold_out(folds, winners),
-    )
+        winners.append(outer[fold][_simplest_near_best(1 - inner / folds.baseline_errors(fold))])
+    chosen = settings[_simplest_near_best(heldout)]
+    return Selection(list(settings), folds.training_r_squared(training), heldout, chosen, hold_out(folds, winners))

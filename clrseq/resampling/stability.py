@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..diagnostics.quality import robust_z
 from ..errors import UnfittableError
-from ..feedback import Track, untracked
+from ..feedback import track
 from ..model.dimensions import Setting, clip
 from ..model.moments import StudyMoments
 from ..model.problem import Offsets, Problem, pose, remove_offsets
@@ -70,7 +71,7 @@ def in_top(scores: Array, count: int) -> Array:
     return np.argsort(np.argsort(-np.abs(scores), axis=-2, kind="stable"), axis=-2) < count
 
 
-def bootstrap(refit: Refitter, resamples: int, track: Track = untracked) -> tuple[Array, Array]:
+def bootstrap(refit: Refitter, resamples: int) -> tuple[Array, Array]:
     """Loadings and associations, resamples × genes × responses. Each group keeps its size."""
     rng, kinds = np.random.default_rng(refit.seed), refit.kinds
     members = [np.flatnonzero(kinds == kind) for kind in (1, 2, 3)]
@@ -101,17 +102,7 @@ def _distance(others: Refit, unit: StudyMoments, dims: int, seed: int) -> float:
     return max(left, 0) / count / unit.n_genes
 
 
-def _robust_z(values: Array, kinds: Array, least_spread: float) -> Array:
-    """Each value against the median of its kind of unit, in units of the pooled median deviation."""
-    apart = np.full(len(values), np.nan)
-    for kind in np.unique(kinds[~np.isnan(values)]):
-        apart[kinds == kind] = values[kinds == kind] - np.nanmedian(values[kinds == kind])
-    if np.isnan(apart).all():
-        return apart
-    return apart / max(1.4826 * float(np.nanmedian(np.abs(apart))), least_spread)
-
-
-def influence(refit: Refitter, loading: Array, top: int, track: Track = untracked) -> dict[str, Array]:
+def influence(refit: Refitter, loading: Array, top: int) -> dict[str, Array]:
     """For each unit, what leaving it out does. With several responses, the largest effect."""
     count = len(refit.kinds)
     shift, overlap, distance = np.full((3, count), np.nan)
@@ -124,8 +115,8 @@ def influence(refit: Refitter, loading: Array, top: int, track: Track = untracke
             overlap[unit] = (in_top(result.loading, top) & in_top(loading, top)).sum(axis=0).min() / top
             distance[unit] = _distance(result, refit.study.moments(~others), sum(refit.setting.dims), refit.seed)
     # The floors keep a very uniform study from turning slight differences into outliers.
-    shift_z = _robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)
-    distance_z = _robust_z(np.log(distance + 1e-300), refit.kinds, 0.15)
+    shift_z = robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)
+    distance_z = robust_z(np.log(distance + 1e-300), refit.kinds, 0.15)
     return {
         "loading_shift": shift,
         "top_overlap": overlap,

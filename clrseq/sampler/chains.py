@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
-from ..feedback import Track, untracked
+from ..feedback import track
 from ..model.parameters import Parameters
 from ..model.problem import Problem
 from .gibbs import chain, pseudodata
@@ -38,7 +38,6 @@ def sample(
     draws: int,
     warmup: int,
     seed: int,
-    track: Track = untracked,
 ) -> Draws:
     groups, total = pseudodata(problem), chains * draws
     watched = np.argsort(-np.abs(near.loadings()), axis=0)[:_WATCHED_GENES]

@@ -1,0 +1,1 @@
+"""Applying a stored fit to new data."""
