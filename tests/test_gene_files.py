@@ -126,3 +126,10 @@ def test_sets_named_after_genes_are_not_read_by_column(tmp_path):
 def test_other_files_are_refused_with_the_cause(text, cause, tmp_path):
     with refused(cause):
         read_gene_sets([saved(tmp_path / "sets.gmt", text)])
+
+
+@pytest.mark.parametrize("sizes", [[30], [2, 30], [2, 30, 4, 4]])
+def test_columns_of_very_different_lengths(sizes, tmp_path):
+    sets = {f"set {n}": [f"ZNF{100 * (n + 1) + i}" for i in range(size)] for n, size in enumerate(sizes)}
+    table = pd.DataFrame({name: pd.Series(["na", *members]) for name, members in sets.items()})
+    assert read_gene_sets([saved(tmp_path / "sets.gmx", table.to_csv(sep="\t", index=False))]) == sets

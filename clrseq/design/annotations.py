@@ -42,8 +42,8 @@ class Annotations:
         self._own = [] if dataset.is_table and metadata is not None else self.obs_columns
         self._join = None if metadata is None else self._read_sheet(Path(metadata), quiet)
         if self._join and not quiet:
-            log.info("%s", self._join.describe(sample))
-            self.warnings += self._join.unmatched(sample, dataset.obs_names)
+            log.info("%s", self._join.describe(sample, dataset.is_table))
+            self.warnings += self._join.unmatched(sample, dataset.is_table, dataset.obs_names)
 
     def _read_sheet(self, path: Path, quiet: bool) -> Join:
         grids, dataset = read_grids(path, warn=not quiet), self.dataset

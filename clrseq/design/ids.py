@@ -98,7 +98,7 @@ def _parts(text: str) -> tuple[str, ...]:
 
 
 def ids_within(names: Sequence[str], cells: Sequence[str]) -> dict[int, str]:
-    """The sheet's id inside each name, as `D01` is in `GSM12_D01_S7`, where that pairs them one to one."""
+    """The sheet's id inside each name, as `D01` is in `GSM12_D01_S7`, where just one is."""
     texts = list(dict.fromkeys(cells))
     owners = {
         _parts(texts[place]): texts[place] for place in _sole_owners(texts, lambda t: ".".join(_parts(t))).values()
@@ -112,4 +112,4 @@ def ids_within(names: Sequence[str], cells: Sequence[str]) -> dict[int, str]:
         longest = max(inside, key=len, default=None)
         if longest and all(set(run) <= set(longest) for run in inside):
             found[index] = owners[longest]
-    return found if len(set(found.values())) == len(found) else {}
+    return found

@@ -125,21 +125,24 @@ class Join:
             "If they are different visits or libraries, add a column that tells them apart as the data does."
         )
 
-    def _noun(self, sample: str | None) -> str:
+    def _noun(self, sample: str | None, rows_are_samples: bool) -> str:
         names = self.key_names
-        return "row" if "" in names else "sample" if names == [sample] else f"{' and '.join(names)} value"
+        if "" in names:
+            return "sample" if rows_are_samples else "row"
+        return "sample" if names == [sample] else f"{' and '.join(names)} value"
 
-    def describe(self, sample: str | None) -> str:
+    def describe(self, sample: str | None, rows_are_samples: bool) -> str:
         sheet = self.sheet
         pairs = " and ".join(f"{sheet.title(link.column)} (to {link.key.title})" for link in self.links)
         tab = f", tab {sheet.grid.tab!r}," if sheet.grid.tab else ""
-        return f"Joined {sheet.path.name}{tab} on {pairs}: {counted(self.count, self._noun(sample))} matched."
+        matched = counted(self.count, self._noun(sample, rows_are_samples))
+        return f"Joined {sheet.path.name}{tab} on {pairs}: {matched} matched."
 
-    def unmatched(self, sample: str | None, row_names: pd.Index) -> list[str]:
-        file, noun = self.sheet.path.name, self._noun(sample)
+    def unmatched(self, sample: str | None, rows_are_samples: bool, row_names: pd.Index) -> list[str]:
+        file, noun = self.sheet.path.name, self._noun(sample, rows_are_samples)
         extra = [text for row in np.flatnonzero(self.of_sheet < 0).tolist() if (text := self._sheet_id(row))]
         rows = np.flatnonzero(self.of_data < 0)
-        if noun == "row":
+        if "" in self.key_names:
             lacking = [str(name) for name in row_names[rows]]
         else:
             keys = pd.DataFrame({i: link.key.labels.codes[rows] for i, link in enumerate(self.links)})

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import ClrseqError, listing
 from ..io.count_tables import GENE_HEADING, Table
 from ..io.sheets import Grid, heading_key
-from .ids import Ids, file_stem, ids_within
+from .ids import Ids, file_stem, id_key, ids_within
 from .labels import label_text
 from .links import all_whole, holds_row_numbers, names_ids
 from .metadata import Sheet
@@ -19,7 +19,7 @@ from .metadata import Sheet
 _POSITION = r"chr|chrom|chromosome(name)?|seqnames?|(gene|tx)?(start|end|stop)(position)?|strand"
 # Numbers that counting and testing tools write beside the samples.
 _ABOUT_A_GENE = re.compile(
-    rf"{_POSITION}|(gene|transcript|exon|effective|eff)?(length|len|width)|gc(content)?|entrez\w*|tax(on)?id|"
+    rf"{_POSITION}|\w*length\w*|(gene|exonic)?(len|width|size)|gc(content)?|entrez\w*|tax(on)?id|"
     r"basemean|log2?f(old)?c(hange)?|lfcse|logcpm|aveexpr|stat|p(val(ue)?|adj)|adjpval|fdr|qvalue|total|sum|mean|average"
 )
 _KNOWN_GENE = re.compile(r"ENS[A-Z]*[GT]\d{9,}.*|ACTB|GAPDH|B2M|RP[LS]\d\d?A?|(hsa|mmu)-(mir|let)-.*", re.IGNORECASE)
@@ -68,7 +68,7 @@ def _axes(table: Table) -> Iterator[Orientation]:
     numbered = [column for column in table.value_columns[:3] if column == 0 or names_ids(header[column])]
     for column in [*table.texts, *numbered]:
         names = cells_of(table, column)
-        if names and not is_gene_heading(header[column]) and not is_position(header[column]):
+        if names and not is_position(header[column]):
             yield Orientation(header, column, names, [-1] * len(names))
 
 
@@ -76,14 +76,21 @@ def _sheet_rows(ids: Ids, cells: list[str]) -> dict[int, int]:
     """For each of our names that the column has, its row."""
     ours, theirs = ids.pair(cells)
     row_of = {code: row for row, code in enumerate(theirs.tolist()) if code >= 0}
-    if not row_of and len(ids.names) <= 10 * len(cells) and 8 * len(set(cells)) > len(cells):
-        return {index: cells.index(text) for index, text in ids_within(ids.names, cells).items()}
-    return {index: row_of[ours[index]] for index in np.flatnonzero(ours >= 0).tolist()}
+    rows = {index: row_of[ours[index]] for index in np.flatnonzero(ours >= 0).tolist()}
+    if len(rows) < len(ids.names) <= 10 * len(cells) and 8 * len(set(cells)) > len(cells):
+        unclaimed = {cells[row]: row for row in np.flatnonzero(theirs < 0).tolist()}
+        inside = {i: text for i, text in ids_within(ids.names, cells).items() if i not in rows and text in unclaimed}
+        if len(set(inside.values())) == len(inside):
+            rows |= {index: unclaimed[text] for index, text in inside.items()}
+    return rows
 
 
 def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[int, int]) -> Orientation:
     cells = sheet.cells(column)
-    renamed = [cells[rows[index]] if index in rows else name for index, name in enumerate(_without_paths(axis.samples))]
+    renamed = [
+        cells[rows[index]] if index in rows and id_key(name) != id_key(cells[rows[index]]) else name
+        for index, name in enumerate(_without_paths(axis.samples))
+    ]
     names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
     return Orientation(
         axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet, cells

@@ -12,9 +12,21 @@ from ..io.count_tables import Table, is_table, read_table
 from ..io.dataset import Data, Dataset, MemoryDataset, PathLike, fingerprint, open_dataset
 from ..io.sheets import read_grids
 from .annotations import Annotations
-from .metadata import likely_sheets, turned
+from .ids import ids_within
+from .metadata import Sheet, likely_sheets, turned
 from .orientation import Orientation, by_look, by_sheet
 from .table_study import as_anndata, storable
+
+
+def _require_one_column_each(table: Table, names: list[str], sheets: list[Sheet]) -> None:
+    for cells in (sheet.cells(column) for sheet in sheets for column in range(len(sheet.header))):
+        inside = ids_within(names[:1000], cells)
+        shared = [names[index] for index, text in inside.items() if text == inside[min(inside)]]
+        if 2 * len(inside) > len(names) and 1 < len(shared) < len(inside):
+            raise ClrseqError(
+                f"{table.path} has several columns for {inside[min(inside)]!r}: {listing(shared, 4)}. Keep one column "
+                "of counts for each sample, or give the sheet a row for each column, under the same name."
+            )
 
 
 def _orient(table: Table, metadata: Path) -> Orientation:
@@ -33,6 +45,7 @@ def _orient(table: Table, metadata: Path) -> Orientation:
     theirs = f"The sheet's first row has {listing(sheets[0].rows[0][1], 5)}" if sheets else "The sheet has no rows"
     rows = table.texts[min(table.texts)]
     columns = [table.headers[-1][column] for column in table.value_columns]
+    _require_one_column_each(table, columns, sheets)
     raise ClrseqError(
         f"No column of {metadata} names the samples of {table.path}, whose columns are {listing(columns, 3)} and "
         f"whose rows are {listing(rows, 3)}. {theirs}. Make the ids agree, leading zeros included."

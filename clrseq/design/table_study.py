@@ -18,6 +18,7 @@ from ..io.sheets import folded
 from ..io.store import quiet_anndata
 from .ids import Ids
 from .links import all_whole, holds_row_numbers
+from .metadata import counts_rows
 from .orientation import Orientation, cells_of, describes_genes, is_gene_heading, is_position
 from .values import as_number
 
@@ -81,7 +82,14 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
                 f"{genes[0]}. Save it again with the names, which in R means leaving row.names = TRUE."
             )
     _require_numbers(table, columns[is_sample].tolist(), header, genes)
-    others = [c for c in about_genes if c != ids and not holds_row_numbers(header[c], cells_of(table, c))]
+    # Files that were pasted side by side each bring their own column of names.
+    copies = [column for column in about_genes if header[ids] and header[column] == header[ids]]
+    if any(cells_of(table, column) != genes for column in copies):
+        raise ClrseqError(
+            f"The {len(copies)} columns named {header[ids]!r} in {table.path} differ, so a row may hold several genes. "
+            "Merge the samples by gene, under one column of names."
+        )
+    others = [c for c in about_genes if c != ids and c not in copies and not counts_rows(cells_of(table, c))]
     index_name, *names = storable([header[column] for column in (ids, *others)])
     var = pd.DataFrame(index=pd.Index(genes, dtype=object, name=index_name if header[ids] else None))
     for name, column in zip(names, others, strict=True):

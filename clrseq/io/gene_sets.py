@@ -29,6 +29,10 @@ def _not_gene_sets(path: Path, cause: str) -> ClrseqError:
     )
 
 
+def _is_named_gmx(path: Path) -> bool:
+    return ".gmx" in path.name.lower()
+
+
 def _split(line: str, separator: str) -> list[str]:
     # A description may have a stray quote, which must not swallow the genes after it.
     fields = line.split("\t") if separator == "\t" else next(csv.reader([line], delimiter=separator), [])
@@ -49,6 +53,8 @@ def _read_rows(path: Path) -> list[list[str]]:
         lines = [re.sub(r":\s+", "\t\t", line, count=1) for line in lines]
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;,"}
     separator = next((mark for mark, count in counts.items() if 2 * count >= len(lines)), "\t" if counts["\t"] else "")
+    if not separator and _is_named_gmx(path):  # a single set
+        separator = "\t"
     if not separator:
         spaced = any(len(line.split()) > 2 for line in lines)
         raise _not_gene_sets(path, "it has spaces where tabs belong" if spaced else "it is a single list, with no sets")
@@ -69,8 +75,8 @@ def _family(name: str) -> str:
     return name.rstrip("0123456789")
 
 
-def _shape(name: str) -> str:
-    return re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", re.sub(r"\d+", "9", name)))
+def _style(name: str) -> tuple[bool, ...]:
+    return name.isdigit(), name.isupper(), name.islower()
 
 
 def _has_set_in_each_column(rows: list[list[str]], path: Path) -> bool:
@@ -88,7 +94,7 @@ def _has_set_in_each_column(rows: list[list[str]], path: Path) -> bool:
         return False
     down = sum(_family(row[0]) in families for row in rows[2:]) / len(rows[2:])
     described = all(heading_key(cell) in _NO_DESCRIPTION for cell in rows[1])
-    return ".gmx" in path.name.lower() or described or down >= 0.2 or any(not row[0] for row in rows[2:])
+    return _is_named_gmx(path) or described or down >= 0.2 or any(not row[0] for row in rows[2:])
 
 
 def _pairs(rows: list[list[str]], path: Path) -> dict[str, list[str]] | None:
@@ -101,6 +107,8 @@ def _pairs(rows: list[list[str]], path: Path) -> dict[str, list[str]] | None:
     distinct = [len(set(cells)) for cells in zip(*rows, strict=True)]
     if gene is not None and term is not None and distinct[term] < len(rows):
         rows = rows[1:]
+    elif not all(row[0] and row[-1] for row in rows):
+        return None
     elif width == 2 and 2 * min(distinct) <= len(rows) and not any(len(_members(row[1:])) > 1 for row in rows):
         term, gene = (0, 1) if distinct[0] <= distinct[1] else (1, 0)
         rows = rows[1:] if _GENE_HEADING.fullmatch(keys[gene]) else rows
@@ -128,8 +136,8 @@ def _lacks_descriptions(rows: list[list[str]]) -> bool:
     # Accessions such as WP254 all begin alike, and a description may repeat its set's name.
     if len(seconds) > 1 and len(families) == 1 and not families & set(map(_family, genes)):
         return False
-    shapes = set(map(_shape, genes))
-    like_genes = [_shape(row[1]) in shapes and row[1].lower() not in row[0].lower() for row in rows if row[1:]]
+    styles = set(map(_style, genes))
+    like_genes = [_style(row[1]) in styles and row[1].lower() not in row[0].lower() for row in rows if row[1:]]
     return 2 * sum(like_genes) > len(like_genes)
 
 
