@@ -86,6 +86,7 @@ def test_one_workbook_may_hold_the_counts_and_the_sheet(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "study.xlsx") as book:
         STUDY.obs.to_excel(book, sheet_name="samples")
         COUNTS.to_excel(book, sheet_name="counts", startrow=2, startcol=1)
+        (COUNTS / 7).to_excel(book, sheet_name="TPM")
     adata = open_study(path, path, None).adata
     assert_is_the_study(adata)
     assert list(adata.obs["age"]) == list(STUDY.obs["age"])

@@ -104,7 +104,8 @@ def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
     sheets = [Sheet(table.path, [""] * max(len(cells) for _, cells in g.rows), g.rows, g) for g in grids if g.rows]
     for axis in sorted(_axes(table), key=lambda axis: len(axis.samples)):
         distinct, is_header = len(set(axis.samples)), axis.sample_column is None
-        if found and distinct > 10 * max(len(sheet.rows) for sheet in sheets):
+        under_genes = axis.sample_column is not None and is_gene_heading(axis.header[axis.sample_column])
+        if found and (under_genes or distinct > 10 * max(len(sheet.rows) for sheet in sheets)):
             continue
         ids, only_numbers = Ids(axis.samples), all_whole(axis.samples)
         named = axis.sample_column is None or not holds_row_numbers(axis.header[axis.sample_column], axis.samples)

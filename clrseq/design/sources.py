@@ -32,7 +32,9 @@ def _require_one_column_each(table: Table, names: list[str], sheets: list[Sheet]
 def _orient(table: Table, metadata: Path) -> Orientation:
     grids = read_grids(metadata, warn=False)
     if metadata.samefile(table.path):
-        grids = [grid for grid in grids if grid.tab != table.tab]
+        # Another tab as large as the counts holds the same genes again, as TPM for example.
+        sizes = [sum(len(cells) for _, cells in grid.rows) for grid in grids]
+        grids = [g for g, size in zip(grids, sizes, strict=True) if g.tab != table.tab and size < table.values.size]
         if not grids:
             raise ClrseqError(
                 f"{metadata} is given as both the data and the sheet, so its genes cannot be told from its clinical "
@@ -57,7 +59,10 @@ def _copy_sheet(dataset: MemoryDataset, metadata: Path, sample: str | None) -> N
     # Any fault is reported when the design is read, by a reader that knows which columns matter.
     with suppress(ClrseqError):
         columns = Annotations(dataset, metadata, sample, [], quiet=True)
-        for name, stored in zip(columns.names, storable(columns.names), strict=True):
+        names, genes = columns.names, dataset.adata.var_names
+        if genes.isin(names).all():  # this is the workbook's tab of counts
+            return
+        for name, stored in zip(names, storable(names), strict=True):
             dataset.adata.obs[stored] = columns.typed(name).array
 
 
