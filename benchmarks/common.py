@@ -3,6 +3,7 @@
 import logging
 import os
 import platform
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def fitted(cases, controls, response, **options):
 
     adata = as_anndata(cases, controls, response)
     design = {"groupby": "group", "foreground": "case", "background": "control", "response": "response"}
-    clrseq.fit(adata, **design, input_scale="asis", n_top_genes=0, contrastive_genes=0, threads=1, **options)
+    clrseq.fit(adata, **design | {"input_scale": "asis", "n_top_genes": 0} | options, contrastive_genes=0, threads=1)
     return adata
 
 
@@ -66,3 +67,16 @@ def print_table(title, header, rows):
 
 def print_machine():
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+
+
+def with_error(shares):
+    return f"{100 * shares.mean():.1f} ± {100 * shares.std() / np.sqrt(len(shares)):.1f}%"
+
+
+def run_parts(*parts):
+    """Those named on the command line, or all."""
+    print_machine()
+    logging.getLogger("clrseq").setLevel(logging.ERROR)
+    by_name = {part.__name__: part for part in parts}
+    for wanted in sys.argv[1:] or by_name:
+        by_name[wanted]()

@@ -34,8 +34,8 @@ def astrocytes():
     return adata[:, np.asarray((adata.X > 0).mean(axis=0)).ravel() > 0.1].copy()
 
 
-def plant(kind, size, confounding, effect, seed):
-    """Split rows at random into cases and controls, and add a programme to 30 genes of the cases.
+def plant(kind, size, confounding, effect, seed, n_planted=N_PLANTED, n_controls=None):
+    """Split rows at random into cases and controls, and add a programme to some genes of the cases.
 
     Each planted gene gains `effect` of its own standard deviation for each unit of the programme.
     The response is the programme plus noise. It also follows the leading principal component, which
@@ -43,11 +43,11 @@ def plant(kind, size, confounding, effect, seed):
     """
     rng = np.random.default_rng(seed)
     values = expression(kind)
-    rows = values[rng.permutation(len(values))[: 2 * size]]
+    rows = values[rng.permutation(len(values))[: size + (n_controls or size)]]
     leading = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:size, 0]
     cases, controls, programme = rows[:size].copy(), rows[size:], rng.normal(size=size)
-    planted = rng.permutation(values.shape[1]) < N_PLANTED
-    signs = rng.choice([-1, 1], N_PLANTED)
+    planted = rng.permutation(values.shape[1]) < n_planted
+    signs = rng.choice([-1, 1], n_planted)
     cases[:, planted] += effect * np.outer(programme, signs * values[:, planted].std(axis=0))
     response = programme + 0.3 * rng.normal(size=size) + confounding * leading / leading.std()
     return cases, controls, response, planted

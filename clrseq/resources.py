@@ -1,7 +1,11 @@
 """How much memory and how many threads there are to use."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext, suppress
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
@@ -12,6 +16,8 @@ from .errors import ClrseqError
 _MOST_DEFAULT_THREADS = 8
 _VALUES_WORTH_THREADS = 4_000_000
 
+_granted = ContextVar("threads", default=1)
+
 
 def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -20,10 +26,31 @@ def default_threads() -> int:
     return min(cores, int(granted) if granted.isdecimal() and int(granted) else _MOST_DEFAULT_THREADS)
 
 
+@lru_cache(maxsize=1)
+def _controller(_modules_loaded: int) -> ThreadpoolController:
+    """Finding the libraries takes as long as a small fit, and only an import can add one."""
+    return ThreadpoolController()
+
+
 def at_most_threads(count: int) -> AbstractContextManager:
     """Lower the numerical libraries' thread pools, but never raise one that the user has lowered."""
-    pools = ThreadpoolController()
+    pools = _controller(len(sys.modules))
     return pools.limit(limits={pool["prefix"]: min(count, pool["num_threads"]) for pool in pools.info()})
+
+
+@contextmanager
+def granting_threads(count: int) -> Iterator[None]:
+    """Bound the numerical libraries, and tell the work within how many cores it may use."""
+    token = _granted.set(count)
+    try:
+        with at_most_threads(count):
+            yield
+    finally:
+        _granted.reset(token)
+
+
+def granted_threads() -> int:
+    return _granted.get()
 
 
 def threads_for(values: int) -> AbstractContextManager:

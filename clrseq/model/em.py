@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from ..arrays import Array
 from .parameters import Parameters
@@ -28,63 +32,73 @@ class Solution:
         return self.history[-1]
 
 
-def _expect(
-    group: Group, loadings: Array, links: Array, sigma2: float, tau2: Array, n_genes: int
-) -> tuple[Array, Array, Array, float]:
-    """`Σ x uᵀ`, `Σ r uᵀ`, `Σ u uᵀ` and the log-likelihood. `links` is `[0; β]`, responses in rows."""
-    precision = group.observed / tau2
-    by_gene, by_response = loadings / sigma2, links * precision[:, None]
-    inner = loadings.T @ by_gene + links.T @ by_response
+def _cholesky(matrix: Array) -> Array:
+    # Steps are so small that NumPy's checks around LAPACK would cost more than the arithmetic.
+    factor, failed = dpotrf(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return factor
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    _, solution, failed = dposv(matrix, right)
+    return np.linalg.solve(matrix, right) if failed else solution
+
+
+def _expect(group: Group, joint: Array, precision: Array, log_noise: float) -> tuple[Array, Array, float]:
+    """`Σ [x; r] uᵀ`, `Σ u uᵀ` and the log-likelihood, for the loadings `joint` of `[x; r]` on `u`."""
+    weighted = joint * precision[:, None]
+    inner = joint.T.dot(weighted)
     inner.flat[:: len(inner) + 1] += 1
     # Whitening by the Cholesky factor keeps the likelihood accurate when τ² is tiny.
-    root = np.linalg.inv(np.linalg.cholesky(inner))
-    by_gene, by_response = by_gene @ root.T, by_response @ root.T
-    genes = group.scatter.dot(by_gene) + group.cross @ by_response
-    responses = group.cross.T @ by_gene + group.squares @ by_response
-    explained = by_gene.T @ genes + by_response.T @ responses
-    log_determinant = n_genes * np.log(sigma2) + group.observed @ np.log(tau2) - 2 * np.log(root.diagonal()).sum()
-    misfit = group.trace / sigma2 + group.squares.diagonal() @ precision - explained.trace()
+    factor = _cholesky(inner) if len(inner) else inner
+    root = dtrtri(factor, lower=1)[0] if len(inner) else inner
+    weighted = weighted.dot(root.T)
+    image = group.joint_dot(weighted)
+    explained = weighted.T.dot(image)
+    # The trace counts what lies outside a subspace too.
+    size = group.scatter.size
+    misfit = group.trace * precision[0] + group.squares.diagonal().dot(precision[size:]) - explained.trace()
     explained.flat[:: len(inner) + 1] += group.count
-    likelihood = -0.5 * float(group.count * log_determinant + misfit)
-    return genes @ root, responses @ root, root.T @ explained @ root, likelihood
+    likelihood = -0.5 * float(group.count * (log_noise + 2 * np.log(factor.diagonal()).sum()) + misfit)
+    return image.dot(root), root.T.dot(explained).dot(root), likelihood
 
 
 def step(problem: Problem, now: Parameters) -> tuple[Parameters, float]:
     """One EM step. Also gives the log-likelihood of `now`, without the terms in 2π."""
-    ds, (dw, k) = now.S.shape[1], now.beta.shape
-    loadings = np.concatenate([now.S, now.W], axis=1)
-    links = np.zeros((k, ds + dw))
-    links[:, ds:] = now.beta.T
+    (size, ds), (dw, k) = now.S.shape, now.beta.shape
+    # The factors are ordered u = [t; z], so that one Cholesky factor serves the expansion below.
+    joint = np.zeros((size + k, dw + ds))
+    joint[:size, :dw], joint[:size, dw:], joint[size:, :dw] = now.W, now.S, now.beta.T
+    precision, log_tau2 = np.full(size + k, 1 / now.sigma2), np.log(now.tau2)
+    log_noise = problem.n_genes * math.log(now.sigma2)
 
-    xu, uu = np.zeros(loadings.shape), np.zeros((ds + dw, ds + dw))
-    rt, tt_by_response, likelihood = np.zeros((k, dw)), np.zeros((k, dw, dw)), 0.0
+    totals: Any = None
+    tt_by_response: Any = 0
     for group in problem.foreground:
-        sums = _expect(group, loadings, links, now.sigma2, now.tau2, problem.n_genes)
-        xu += sums[0]
-        rt += sums[1][:, ds:]
-        uu += sums[2]
-        tt_by_response += group.observed[:, None, None] * sums[2][ds:, ds:]
-        likelihood += sums[3]
+        precision[size:] = group.observed / now.tau2
+        sums = _expect(group, joint, precision, log_noise + group.observed.dot(log_tau2))
+        totals = sums if totals is None else tuple(map(operator.add, totals, sums))
+        tt_by_response = tt_by_response + group.observed[:, None, None] * sums[1][:dw, :dw]
+    both, uu, likelihood = totals
+    xu, rt = both[:size], both[size:, :dw]
     if problem.background:
-        sums = _expect(problem.background, now.S, links[:, :ds], now.sigma2, now.tau2, problem.n_genes)
-        xu[:, :ds] += problem.alpha * sums[0]
-        uu[:ds, :ds] += problem.alpha * sums[2]
-        likelihood += problem.alpha * sums[3]
-
-    loadings = xu @ np.linalg.inv(uu)
-    beta = np.linalg.solve(tt_by_response, rt[:, :, None])[:, :, 0]
-    sigma2 = problem.gene_variance - np.vdot(loadings, xu) / (problem.n_rows * problem.n_genes)
-    tau2 = problem.response_variance - (beta * rt).sum(axis=1) / problem.response_counts
+        precision[size:] = 0
+        sums = _expect(problem.background, joint[:, dw:], precision, log_noise)
+        xu[:, dw:] += problem.alpha * sums[0][:size]
+        uu[dw:, dw:] += problem.alpha * sums[1]
+        likelihood += problem.alpha * sums[2]
 
     # Expansion: fit the latent covariance too, and fold it back into the loadings.
-    # With t ordered first, one Cholesky factor holds T, C·T and Z.
-    order = np.arange(-dw, ds)
-    factor = np.linalg.cholesky(uu[order][:, order])
-    specific = factor[:, :dw] / np.sqrt(problem.n_cases)
+    factor = _cholesky(uu)
+    expanded = xu.dot(dtrtri(factor, lower=1)[0].T)
+    beta = np.array([_solved(tt, row) for tt, row in zip(tt_by_response, rt, strict=True)])
+    sigma2 = problem.gene_variance - np.vdot(expanded, expanded) / (problem.n_rows * problem.n_genes)
+    tau2 = problem.response_variance - (beta * rt).sum(axis=1) / problem.response_counts
     following = Parameters(
-        S=loadings[:, :ds] @ factor[dw:, dw:] / np.sqrt(problem.n_rows),
-        W=loadings[:, order] @ specific,
-        beta=specific[:dw].T @ beta.T,
+        S=expanded[:, dw:] / math.sqrt(problem.n_rows),
+        W=expanded[:, :dw] / math.sqrt(problem.n_cases),
+        beta=beta.dot(factor[:dw, :dw]).T / math.sqrt(problem.n_cases),
         sigma2=max(float(sigma2), VARIANCE_FLOOR * problem.gene_variance),
         tau2=np.maximum(tau2, VARIANCE_FLOOR * problem.response_variance),
     )
@@ -95,10 +109,15 @@ def _best_tau2(problem: Problem, now: Parameters) -> Parameters:
     """The exact maximum over τ² for a lone response. EM alone creeps when τ² heads for zero."""
     if len(now.tau2) > 1:
         return now
-    (cases,), (weights, variance) = problem.foreground, now.predictive()
+    (cases,), loadings, ds = problem.foreground, np.concatenate([now.S, now.W], axis=1), now.S.shape[1]
+    inner, link = loadings.T.dot(loadings) / now.sigma2, np.zeros((loadings.shape[1], 1))
+    inner.flat[:: len(inner) + 1] += 1
+    link[ds:] = now.beta
+    solved = _solved(inner, link)
+    weights = loadings.dot(solved) / now.sigma2
     misfit = cases.squares[0] + np.vdot(weights, cases.scatter.dot(weights) - 2 * cases.cross)
-    tau2 = misfit / cases.count - (variance - now.tau2)
-    return replace(now, tau2=np.maximum(tau2, VARIANCE_FLOOR * problem.response_variance))
+    tau2 = np.maximum(misfit / cases.count - np.vdot(link, solved), VARIANCE_FLOOR * problem.response_variance)
+    return Parameters(now.S, now.W, now.beta, now.sigma2, tau2)
 
 
 class _Coordinates:
@@ -123,7 +142,7 @@ class _Coordinates:
     def unpack(self, vector: Array) -> Parameters:
         like = self.like
         a, b, c = like.S.size, like.S.size + like.W.size, like.S.size + like.W.size + like.beta.size
-        shares = np.exp(np.clip(vector[c:], np.log(VARIANCE_FLOOR), 5))
+        shares = np.exp(np.minimum(np.maximum(vector[c:], math.log(VARIANCE_FLOOR)), 5))
         return Parameters(
             vector[:a].reshape(like.S.shape) * self.gene_scale,
             vector[a:b].reshape(like.W.shape) * self.gene_scale,

@@ -32,6 +32,15 @@ class Model:
         )
         return Model(self.parameters.for_genes(genes), offsets)
 
+    def lifted(self, basis: Array | None) -> Model:
+        if basis is None:
+            return self
+        offsets = self.offsets
+        return Model(
+            self.parameters.lifted(basis),
+            Offsets(offsets.foreground @ basis.T, offsets.background @ basis.T, offsets.response),
+        )
+
     def predictor(self) -> Predictor:
         weights = self.parameters.predictive()[0]
         return Predictor(weights, self.offsets.response - self.offsets.foreground @ weights)

@@ -79,6 +79,7 @@ class StudyMoments:
     """The moments of a study, apart for the background and for each pattern of missing responses."""
 
     parts: dict[Pattern, Moments]
+    full_width: int | None = None  # the number of genes, where the rows are given within their own span
 
     @property
     def n_responses(self) -> int:
@@ -86,6 +87,10 @@ class StudyMoments:
 
     @property
     def n_genes(self) -> int:
+        return self.full_width or self.width
+
+    @property
+    def width(self) -> int:
         return len(next(iter(self.parts.values())).mean)
 
     @property
@@ -107,3 +112,17 @@ class StudyMoments:
         if not parts:
             raise UnfittableError("A response has no value in any case.")
         return Moments.pool(parts if scatter else [part.without_scatter() for part in parts])
+
+    def for_response(self, response: int) -> StudyMoments:
+        """The study as if it had this response alone."""
+        parts = {(True,): self.with_response(response)} | ({(False,): self.background} if self.background else {})
+        kept = np.r_[response, self.n_responses : len(parts[True,].side_mean)]
+        return StudyMoments(
+            {
+                pattern: replace(
+                    part, side_mean=part.side_mean[kept], cross=part.cross[:, kept], side=part.side[np.ix_(kept, kept)]
+                )
+                for pattern, part in parts.items()
+            },
+            self.full_width,
+        )

@@ -41,6 +41,10 @@ class Parameters:
         """The marginal model of some of the genes."""
         return replace(self, S=self.S[genes], W=self.W[genes])
 
+    def lifted(self, basis: Array | None) -> Parameters:
+        """From the coordinates of a basis to genes."""
+        return self if basis is None else replace(self, S=basis @ self.S, W=basis @ self.W)
+
     def loadings(self) -> Array:
         """Genes × responses: each response's axis, `Wβ / ‖β‖`."""
         norms = np.linalg.norm(self.beta, axis=0)

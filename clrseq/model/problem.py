@@ -12,6 +12,8 @@ from ..errors import UnfittableError
 from .moments import Moments, Pattern, StudyMoments
 from .scatter import Scatter
 
+_LARGEST_JOINED = 1000
+
 
 @dataclass(frozen=True)
 class Offsets:
@@ -32,6 +34,21 @@ class Group:
     trace: float
     cross: Array  # genes × responses
     squares: Array  # responses × responses
+
+    @cached_property
+    def _joint(self) -> Array | None:
+        if self.scatter.terms or self.scatter.gram is None or self.scatter.size > _LARGEST_JOINED:
+            return None
+        return np.vstack([np.hstack([self.scatter.gram, self.cross]), np.hstack([self.cross.T, self.squares])])
+
+    def joint_dot(self, vectors: Array) -> Array:
+        """The sums of squares and products of `[x; r]`, times some vectors."""
+        if self._joint is not None:
+            return self._joint.dot(vectors)
+        genes, responses = vectors[: self.scatter.size], vectors[self.scatter.size :]
+        return np.vstack(
+            [self.scatter.dot(genes) + self.cross @ responses, self.cross.T @ genes + self.squares @ responses]
+        )
 
 
 @dataclass(frozen=True)

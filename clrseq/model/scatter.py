@@ -14,6 +14,20 @@ from ..arrays import Array, Rows, dense
 Term: TypeAlias = tuple[Rows, Array]
 
 _VALUES_PER_BLOCK = 4_000_000
+_VALUES_IN_CACHE = 32_768
+
+
+def _weighted_sum(matrices: Sequence[tuple[Array, float]]) -> Array | None:
+    """A stretch at a time, so that the running sum stays in the processor's cache."""
+    if not matrices:
+        return None
+    total, flat = np.zeros(matrices[0][0].size), [(matrix.ravel(), weight) for matrix, weight in matrices]
+    for start in range(0, len(total), _VALUES_IN_CACHE):
+        stretch = total[start : start + _VALUES_IN_CACHE]
+        for values, weight in flat:
+            part = values[start : start + _VALUES_IN_CACHE]
+            stretch += part if weight == 1 else weight * part
+    return total.reshape(matrices[0][0].shape)
 
 
 @dataclass(frozen=True)
@@ -75,14 +89,7 @@ class Scatter:
 
     @staticmethod
     def total(parts: Sequence[Scatter], weights: Sequence[float]) -> Scatter:
-        gram = None
-        for part, weight in zip(parts, weights, strict=True):
-            if part.gram is None:
-                continue
-            if gram is None:
-                gram = part.gram * weight
-            else:
-                gram += part.gram if weight == 1 else part.gram * weight
+        gram = _weighted_sum([(part.gram, w) for part, w in zip(parts, weights, strict=True) if part.gram is not None])
         terms = [(rows, w * k) for part, k in zip(parts, weights, strict=True) for rows, w in part.terms]
         # Many thin terms are faster as one.
         thin = [term for term in terms if len(term[1]) < 64 and not sparse.issparse(term[0])]

@@ -52,6 +52,10 @@ def best_start(small: Problem, dims: Dims, max_steps: int = _SCREENING_STEPS) ->
     return max(runs, key=lambda run: run.log_likelihood)
 
 
+def _padded(matrix: Array, rows: int) -> Array:
+    return np.concatenate([matrix, np.zeros((rows, matrix.shape[1]))])
+
+
 def solve(
     problem: Problem,
     dims: Dims,
@@ -75,13 +79,11 @@ def solve(
         now = run.parameters
         added = space.extend(np.hstack([space.images_of(np.hstack([now.S, now.W]), now.S), crosses]))
         precision = precision if added else tolerance
-        now = replace(now, S=np.pad(now.S, ((0, added), (0, 0))), W=np.pad(now.W, ((0, added), (0, 0))))
+        now = replace(now, S=_padded(now.S, added), W=_padded(now.W, added))
         run = em.climb(space.projected(), now, tolerance=precision, max_steps=max_steps - steps)
         gain = run.log_likelihood - history[-1]
         settled = not added or gain < 10 * (tolerance + em.rounding_error(problem))
         converged = run.converged and precision == tolerance and settled
         history, steps = history + run.history[1:], steps + run.steps
         precision = max(tolerance, min(precision, gain / 1000))
-    found = run.parameters
-    lifted = replace(found, S=space.basis @ found.S, W=space.basis @ found.W)
-    return em.Solution(lifted.canonical(), history, steps, converged)
+    return em.Solution(run.parameters.lifted(space.basis).canonical(), history, steps, converged)

@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Array, Rows
+from ..arrays import Array, Rows, stored_values
 from .moments import Moments, Pattern, StudyMoments
 from .scatter import Scatter
 
@@ -34,6 +35,7 @@ class RowStudy:
     responses: Array  # NaN where missing, and for the whole background
     covariates: Array
     block: Array
+    full_width: int | None = None
 
     @cached_property
     def _patterns(self) -> tuple[list[Pattern], Array]:
@@ -48,7 +50,7 @@ class RowStudy:
             chosen = np.flatnonzero((codes == code) & (weights > 0))
             if len(chosen):
                 parts[pattern] = Moments.of(self.rows[chosen], side[chosen], weights[chosen])
-        return StudyMoments(parts)
+        return StudyMoments(parts, self.full_width)
 
     def without_genes(self) -> GramStudy:
         """The moments of the responses and covariates alone, which pool at no cost."""
@@ -89,3 +91,18 @@ class GramStudy:
 
 
 Study = RowStudy | GramStudy
+
+
+def in_own_span(study: Study) -> tuple[Study, Array | None]:
+    """Far fewer rows than genes lose nothing in an orthonormal basis of their span, where refits are cheaper."""
+    if not isinstance(study, RowStudy) or sparse.issparse(study.rows) or 2 * len(study.rows) > study.rows.shape[1]:
+        return study, None
+    basis, coordinates = np.linalg.qr(study.rows.T)
+    return replace(study, rows=np.ascontiguousarray(coordinates.T), full_width=len(basis)), basis
+
+
+def refit_bytes(study: Study) -> float:
+    """About how much memory one refit works in."""
+    if isinstance(study, GramStudy):
+        return 1e8 + 8 * 6 * len(next(iter(study.parts.values())).mean) ** 2
+    return 1e8 + 3 * 12 * stored_values(study.rows).size

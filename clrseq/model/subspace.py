@@ -18,7 +18,7 @@ def leading_eigenvectors(matrix: Array, count: int) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrix)
     values, vectors = np.maximum(values[::-1][:count], 0), vectors[:, ::-1][:, :count]
     missing = count - len(values)
-    return np.pad(values, (0, missing)), np.pad(vectors, ((0, 0), (0, missing)))
+    return (np.pad(values, (0, missing)), np.pad(vectors, ((0, 0), (0, missing)))) if missing else (values, vectors)
 
 
 def covariances(small: Problem) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ..errors import ClrseqError, missing_extra
 from ..io.matrix import DaskMatrix, Matrix
-from ..resources import at_most_threads, default_threads
+from ..resources import at_most_threads, default_threads, granting_threads
 from .stream import Piece, Stream, Subset
 
 R = TypeVar("R")
@@ -67,7 +67,7 @@ def running(threads: int | None, scheduler: str | None = None, workers: int | No
         raise ClrseqError("Give --scheduler to use a cluster or --workers to start one, not both.")
     threads = threads or default_threads()
     with ExitStack() as stack:
-        stack.enter_context(at_most_threads(threads))
+        stack.enter_context(granting_threads(threads))
         client = None
         if scheduler or workers:
             try:

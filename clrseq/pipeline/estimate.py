@@ -136,7 +136,8 @@ def estimate_all(runner: Runner, prepared: Prepared, options: FitOptions) -> lis
             design, normaliser, len(plan.genes), plan.preprocessing.density, design.folds(most, options.seed)
         )
         # A count is fitted by its logarithm, which the moments do not hold.
-        requests.append(replace(request, needs_rows=options.family == "poisson" and not design.judged_by_means))
+        needs_rows = options.family == "poisson" and not design.judged_by_means
+        requests.append(replace(request, form="rows") if needs_rows else request)
     estimates, studies = [], gather(runner, matrix, requests) if requests else iter(())
     for plan, request in zip(prepared.plans, requests, strict=True):
         gathered = next(studies)

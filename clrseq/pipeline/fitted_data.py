@@ -21,7 +21,7 @@ from ..preprocess.source import open_source
 from ..record.record import Record
 from .changes import changed, notice_changes, witnessed
 from .contrastive import Contraster, design_subset
-from .gather import Gathered, gather, request_for
+from .gather import Form, Gathered, gather, request_for
 
 
 def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset:
@@ -88,13 +88,13 @@ class FittedData:
         if stored is not None and not np.allclose(mean, stored[genes], rtol=1e-4, atol=1e-4 * np.sqrt(self.fit.sigma2)):
             raise changed(self.dataset, "expression")
 
-    def gather(self, runner: Runner, block: Array | None = None, needs_rows: bool = False) -> Gathered:
+    def gather(self, runner: Runner, block: Array | None = None, form: Form = "either") -> Gathered:
         """Read the matrix once. Every refit then works from what this gives."""
         (matrix, normaliser), steps, design = self._rows, self.fit.preprocessing, self.design
         block = np.zeros(len(design.rows), int) if block is None else block
         request = request_for(design, normaliser, len(self.fit.genes), steps.density, block)
         with np.errstate(invalid="ignore"):
-            (gathered,) = gather(runner, matrix, [replace(request, needs_rows=needs_rows)])
+            (gathered,) = gather(runner, matrix, [replace(request, form=form)])
         moments = gathered.study.moments()
         self._require_same_mean(moments.case_mean, steps.case_mean)
         if moments.background:

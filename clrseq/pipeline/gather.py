@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,8 @@ _BATCH_BYTES = 32_000_000
 _GRAM_BUDGET = 1.5e9
 _DENSE_ROWS_BELOW = 4_000_000
 
+Form = Literal["either", "rows", "grams"]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -41,7 +44,7 @@ class Request:
     block: Array
     # Codes by which to average the rows, -1 for rows to leave out.
     unit: Array | None = None
-    needs_rows: bool = False
+    form: Form = "either"
 
     @cached_property
     def parts(self) -> tuple[list[tuple[int, Pattern]], Array]:
@@ -65,8 +68,8 @@ class Request:
 
     @cached_property
     def as_gram(self) -> bool:
-        if self.needs_rows or len(self.rows) <= 2 * self.n_genes:
-            return False
+        if self.form != "either" or len(self.rows) <= 2 * self.n_genes:
+            return self.form == "grams"
         return self.gram_bytes <= max(self.row_bytes, min(_GRAM_BUDGET, available_memory() / 2))
 
     @property

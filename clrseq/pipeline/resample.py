@@ -7,57 +7,64 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..arrays import mean_by
 from ..design.design import Design
 from ..feedback import log
-from ..model.dimensions import DEFAULT_DIMS
-from ..model.study import RowStudy, Study
+from ..model.dimensions import DEFAULT_DIMS, Dims
+from ..model.study import RowStudy
 from ..passes.runner import Runner
 from ..record.record import Record, combined
 from ..record.sections import Resampled
 from ..resampling import stability
-from ..resampling.permutation import permutation_test
+from ..resampling.permutation import Units, permutation_test
 from ..resources import available_memory, require_memory
 from .fitted_data import FittedData
+from .gather import Gathered
 
 # Without --sample, more rows than this are cells, and no one cell matters.
 _MOST_ROWS_FOR_INFLUENCE = 500
 
 
-def _permutations(fit: Record, design: Design, study: RowStudy, count: int, seed: int) -> pd.DataFrame:
-    rows = []
-    # A choice of dimensions that saw the response would favour it over the shuffled ones.
-    specific = (
-        min(DEFAULT_DIMS, max(1, fit.design.cases // 3)) if fit.params.dims == "auto" else fit.setting.dims.specific
-    )
+def _units(design: Design, gathered: Gathered, response: int) -> tuple[Units, str]:
+    """What to permute, and its name."""
+    known = np.flatnonzero(~np.isnan(design.responses[:, response]))
+    values, covariates = design.responses[known, response], design.covariates[known]
+    if design.judged_by_means:
+        pools, first, codes = np.unique(design.pool[known], return_index=True, return_inverse=True)
+        if isinstance(gathered.study, RowStudy):
+            means = mean_by(codes, len(pools), gathered.study.rows[known])
+        else:
+            assert gathered.unit_means is not None
+            means = gathered.unit_means[pools]
+        return Units(means, values[first], np.zeros(len(pools)), codes, covariates), "samples"
+    assert isinstance(gathered.study, RowStudy)
+    stratum, name = np.zeros(len(known)), "cases"
+    if design.unit == "samples":
+        # In the order of the samples, as when they have several rows.
+        order = np.argsort(design.pool[known])
+        known, values, covariates, name = known[order], values[order], covariates[order], "samples"
+    elif design.samples:
+        stratum, name = design.samples.codes[known], "cells within samples"
+    return Units(gathered.study.rows[known], values, stratum, np.arange(len(known)), covariates), name
+
+
+def _permutations(fit: Record, design: Design, gathered: Gathered, count: int, seed: int) -> pd.DataFrame:
+    rows, setting = [], fit.setting
+    if fit.params.dims == "auto":
+        # A choice of dimensions that saw the response would favour it over the shuffled ones.
+        setting = setting._replace(dims=Dims(setting.dims.shared, min(DEFAULT_DIMS, max(1, fit.design.cases // 3))))
     for index, name in enumerate(fit.responses if count else []):
-        known = ~np.isnan(design.responses[:, index])
-        kept = np.flatnonzero(known | ~design.is_case)
-        values = study.rows if len(kept) == len(known) else study.rows[kept]
-        alone = RowStudy(values, study.responses[kept][:, [index]], study.covariates[kept], study.block[kept])
-        unit, stratum, scheme = np.flatnonzero(known), np.zeros(known.sum()), "cases"
-        if design.unit == "samples":
-            unit, scheme = design.pool[known], "samples"
-        elif design.samples:
-            stratum, scheme = design.samples.codes[known], "cells within samples"
-        statistic, _, p = permutation_test(
-            alone,
-            fit.setting.dims._replace(specific=specific),
-            unit=unit,
-            stratum=stratum,
-            alpha=fit.setting.alpha,
-            center=fit.params.center,
-            permutations=count,
-            seed=seed,
-        )
-        rows.append((statistic, p, count, scheme, name))
+        study, (units, permuted) = gathered.study.moments().for_response(index), _units(design, gathered, index)
+        found = permutation_test(study, units, setting, center=fit.params.center, permutations=count, seed=seed)
+        rows.append((*found, count, permuted, name))
     return pd.DataFrame(rows, columns=["statistic", "pval", "permutations", "permuted", "response"])
 
 
-def _fastest_form(study: RowStudy, n_genes: int) -> Study:
+def _suits_grams(fitted: FittedData) -> bool:
     """With many cells to a sample, a Gram matrix for each makes a refit independent of the cells."""
-    n_units = int(study.block.max()) + 1
-    small_enough = 8 * n_genes**2 * (2 * n_units + 6) < available_memory() / 2
-    return study.as_grams() if small_enough and len(study.block) > n_units * n_genes else study
+    design, n_genes = fitted.design, len(fitted.fit.genes)
+    n_pools = int(design.pool.max()) + 1
+    return len(design.rows) > n_pools * n_genes / 2 and 8 * n_genes**2 * (n_pools + 12) < available_memory() / 2
 
 
 def _bootstrap(fit: Record, refit: stability.Refitter, count: int, top: int, level: float) -> pd.DataFrame:
@@ -102,13 +109,15 @@ def resample(
     seed: int,
 ) -> Resampled:
     fit, design = fitted.fit, fitted.design
-    study = fitted.gather(runner, design.units.codes, needs_rows=True).study
-    assert isinstance(study, RowStudy)
-    model = _permutations(fit, design, study, permutations, seed)
+    has_gaps = np.isnan(design.responses[design.is_case]).any()
+    needs_rows = bool(permutations) and (not design.judged_by_means or has_gaps)
+    gathered = fitted.gather(runner, design.units.codes, "grams" if _suits_grams(fitted) and not needs_rows else "rows")
+    model = _permutations(fit, design, gathered, permutations, seed)
+    if needs_rows and (bootstraps or influence) and _suits_grams(fitted):
+        assert isinstance(gathered.study, RowStudy)
+        gathered = replace(gathered, study=gathered.study.as_grams())
     sizes = (design.rows_by_unit(cases=True), design.rows_by_unit(cases=False))
-    refit = stability.Refitter(study, *sizes, fit.setting, fit.params.center, seed)
-    if bootstraps or influence:
-        refit = replace(refit, study=_fastest_form(study, len(fit.genes)))
+    refit = stability.Refitter(gathered.study, *sizes, fit.setting, fit.params.center, seed)
     result = Resampled(
         model=model,
         genes=_bootstrap(fit, refit, bootstraps, top, level),

@@ -127,6 +127,8 @@ def _described(
         base, total = log_recipe(first_rows_of(expression.matrix, rows), base)
     places, ratio = source.genes.match(fit.genes), np.nan
     if steps.spread is not None and values.rows > 2 and (usable := (places >= 0) & (steps.spread > 0)).any():
+        if steps.target_sum:  # only where counts are high does the pseudocount leave the spread alone
+            usable &= steps.case_mean >= np.median(steps.case_mean[usable])
         variance = reduce(operator.add, (group.statistics for group in survey.groups.values())).variance
         ratio = float(np.median(np.sqrt(variance[places[usable]]) / steps.spread[usable]))
     return NewValues(

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..model.fitted import Predictor
 from ..model.moments import StudyMoments
 from ..model.problem import isolate, own_offsets
+from ..model.study import refit_bytes
 from ..resampling.folds import Folds, squared_errors
 from ..resampling.refits import refits
 
@@ -45,5 +46,7 @@ def baseline_r_squared(folds: Folds, components: Sequence[int]) -> tuple[Array, 
         predictors = _predictors(training, components)
         return [np.array([squared_errors(training, each) for each in predictors]), folds.errors(fold, predictors)]
 
-    training, heldout = np.sum(list(refits(errors, range(folds.count), "Fitting baselines")), axis=0)
+    training, heldout = np.sum(
+        list(refits(errors, range(folds.count), "Fitting baselines", refit_bytes(folds.units))), axis=0
+    )
     return folds.training_r_squared(training), folds.r_squared(heldout)

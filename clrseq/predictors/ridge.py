@@ -1,6 +1,8 @@
 """The total and the shared predictor: ridge regression with one penalty for shared variation and one for the rest.
 
-Both penalties maximise the marginal likelihood of the training cases.
+Each pair of penalties is weighed by the marginal likelihood of the training cases, under a prior that is flat on
+how the response's variance divides between noise and the two parts. With many cases that picks the likeliest pair.
+With a handful, it keeps a pair that happens to fit them exactly from being trusted.
 """
 
 from __future__ import annotations
@@ -10,14 +12,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..arrays import Array
 from ..model.fitted import Predictor
 from ..model.moments import StudyMoments
 from ..model.problem import Group, isolate, own_offsets
 
-# As multiples of the mean eigenvalue of each part.
-_PENALTIES = np.r_[np.logspace(-3, 5, 49), 1e12]
+# The variance of the response that a part explains, as a multiple of the noise's.
+_RATIOS = np.logspace(-6, 5, 56)
 # Past these sizes, the leading components and the directions that the response points to stand in for all.
 _MOST_COMPONENTS = 2500
 _MOST_VALUES = 30_000_000
@@ -77,27 +80,32 @@ def _weights(cases: Group, response: int, freedom: int, shared: Array) -> tuple[
     cross -= shared @ (shared.T @ cross)
     rest = _spectrum(cases, shared, image, cross, freedom)
     along = rest.vectors.T @ cross
-    shared_penalties = _PENALTIES * (np.trace(squares[:-1, :-1]) / max(shared.shape[1], 1) or 1)
+    count = shared.shape[1]
+    shared_size = np.trace(squares[:-1, :-1]) / freedom or 1
+    rest_size = (rest.values.sum() + rest.others * rest.other_value) / freedom or 1
 
-    def best_given(penalty: float) -> tuple[float, Array]:
-        """The least deviance over the shared penalties, and the weights there."""
-        shrunk = along / (rest.values + penalty)[:, None]
+    def given(ratio: float) -> tuple[float, Array]:
+        """For one penalty on the rest: the log posterior, and the mean weights over the shared penalties."""
+        inverse = ratio / (ratio * rest.values + rest_size)
+        shrunk = along * inverse[:, None]
         left = squares - along.T @ shrunk
         values, vectors = np.linalg.eigh(left[:-1, :-1])
-        values, link = np.maximum(values, 0), vectors.T @ left[:-1, -1]
-        slopes = link / (values + shared_penalties[:, None])
+        values, link, penalties = np.maximum(values, 0), vectors.T @ left[:-1, -1], shared_size / _RATIOS[:, None]
+        slopes = link / (values + penalties)
         deviance = freedom * np.log(np.maximum(left[-1, -1] - slopes @ link, 1e-12 * squares[-1, -1]))
-        deviance += np.log1p(values / shared_penalties[:, None]).sum(axis=1)
-        deviance += np.log1p(rest.values / penalty).sum() + rest.others * np.log1p(rest.other_value / penalty)
-        on_shared = vectors @ slopes[np.argmin(deviance)]
-        return float(deviance.min()), np.r_[on_shared, shrunk[:, -1] - shrunk[:, :-1] @ on_shared]
+        deviance += np.log1p(values / penalties).sum(axis=1) + np.log1p(rest.values * ratio / rest_size).sum()
+        deviance += rest.others * np.log1p(rest.other_value * ratio / rest_size)
+        parts = 3 if ratio else 2
+        posterior = np.log(_RATIOS * (ratio or 1)) - parts * np.log1p(_RATIOS + ratio) - deviance / 2
+        on_shared = vectors @ (softmax(posterior) @ slopes)
+        return float(np.logaddexp.reduce(posterior)), np.r_[on_shared, shrunk[:, -1] - shrunk[:, :-1] @ on_shared]
 
-    typical = (rest.values.sum() + rest.others * rest.other_value) / max(len(rest.values) + rest.others, 1)
-    total = min((best_given(penalty) for penalty in _PENALTIES * (typical or 1)), key=lambda found: found[0])[1]
-    on_shared, on_rest = np.split(total, [shared.shape[1]])
+    posteriors, candidates = zip(*map(given, _RATIOS), strict=True)
+    total = softmax(posteriors) @ np.array(candidates)
+    on_shared, on_rest = np.split(total, [count])
     weights = shared @ on_shared + rest.vectors @ on_rest
     noise = np.sqrt(max(squares[-1, -1] - weights @ with_response, 0) / freedom)
-    return weights, shared @ best_given(np.inf)[1][: shared.shape[1]], float(noise)
+    return weights, shared @ given(0)[1][:count], float(noise)
 
 
 class Ridges(NamedTuple):

@@ -16,7 +16,7 @@ from ..model.fitted import Model, Predictor
 from ..model.moments import Moments, StudyMoments
 from ..model.problem import own_offsets, pose
 from ..model.solver import solve
-from ..model.study import Study
+from ..model.study import Study, in_own_span
 
 # Predictions settle long before the last digits of the likelihood do.
 RESAMPLING_TOLERANCE = 1e-4
@@ -62,7 +62,7 @@ def squared_errors(units: StudyMoments, predictor: Predictor, unseen: Sequence[A
 def covariates_alone(training: StudyMoments) -> Predictor:
     k = training.n_responses
     columns = [own_offsets(training.with_response(i, scatter=False), k)[1][:, i] for i in range(k)]
-    return Predictor(np.zeros((training.n_genes, k)), np.column_stack(columns))
+    return Predictor(np.zeros((training.width, k)), np.column_stack(columns))
 
 
 def residual_squares(units: StudyMoments) -> Array:
@@ -88,6 +88,10 @@ class Folds:
 
     def test_units(self, fold: int) -> StudyMoments:
         return self.units.moments(~self.without(fold))
+
+    @cached_property
+    def _spanned(self) -> tuple[Study, Array | None]:
+        return in_own_span(self.study)
 
     @cached_property
     def _light(self) -> Study:
@@ -149,7 +153,8 @@ class Folds:
 
     def fit_without(self, folds: Sequence[int], settings: Sequence[Setting]) -> list[Model]:
         """Raises `UnfittableError` if what is left cannot be fitted at all."""
-        training = self.study.moments(self.without(*folds))
+        study, basis = self._spanned
+        training = study.moments(self.without(*folds))
         if not training.parts:
             raise UnfittableError("There is one fold only.")
         alphas = {setting.alpha for setting in settings}
@@ -158,7 +163,7 @@ class Folds:
         for dims, alpha in settings:
             problem, offsets = posed[alpha]
             solution = solve(problem, clip(problem, dims), seed=self.seed, tolerance=RESAMPLING_TOLERANCE)
-            models.append(Model(solution.parameters, offsets))
+            models.append(Model(solution.parameters, offsets).lifted(basis))
         return models
 
 

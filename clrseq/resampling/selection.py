@@ -13,6 +13,7 @@ from ..errors import UnfittableError
 from ..model.dimensions import Dims, Setting, clip, comfortable
 from ..model.fitted import Model
 from ..model.problem import Problem, pose, remove_offsets
+from ..model.study import refit_bytes
 from .folds import Folds, HeldOut, hold_out, squared_errors
 from .refits import refits
 
@@ -95,7 +96,7 @@ def select(folds: Folds, settings: Sequence[Setting]) -> Selection:
     pairs = [(fold, fold) for fold in range(folds.count)]
     pairs += combinations(range(folds.count), 2) if len(settings) > 1 else []
     for (first, second), (models, on_second, other) in zip(
-        pairs, refits(without, pairs, "Cross-validating"), strict=True
+        pairs, refits(without, pairs, "Cross-validating", refit_bytes(folds.study)), strict=True
     ):
         errors[first, second] = on_second
         if first == second:

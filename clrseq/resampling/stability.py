@@ -1,5 +1,7 @@
 """How gene scores move when units are resampled (bootstrap) or left out (influence)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,15 +9,16 @@ import numpy as np
 from ..arrays import Array
 from ..diagnostics.quality import robust_z
 from ..errors import UnfittableError
-from ..feedback import track
 from ..model.dimensions import Setting, clip
 from ..model.moments import StudyMoments
+from ..model.parameters import Parameters
 from ..model.problem import Offsets, Problem, pose, remove_offsets
 from ..model.scores import associations
 from ..model.solver import solve
-from ..model.study import Study
+from ..model.study import Study, in_own_span, refit_bytes
 from ..model.subspace import Subspace, covariances, leading_eigenvectors
 from .folds import RESAMPLING_TOLERANCE
+from .refits import refits
 
 _OUTLIER_Z = 3.5
 _SPARE_COMPONENTS = 4
@@ -25,27 +28,29 @@ _LARGE_SHIFT = 0.5
 
 @dataclass(frozen=True)
 class Refit:
+    """In the coordinates that the refits run in."""
+
+    moments: StudyMoments
     problem: Problem
     offsets: Offsets
-    loading: Array  # genes × responses
-    association: Array
+    parameters: Parameters
 
 
-@dataclass(frozen=True)
 class Refitter:
-    """Refits a study whose blocks are the units of replication."""
+    """Refits a study whose blocks are the units of replication, given how many rows of each kind each unit has."""
 
-    study: Study
-    case_rows: Array  # how many rows of each kind each unit has
-    control_rows: Array
-    setting: Setting
-    center: bool
-    seed: int
+    def __init__(
+        self, study: Study, case_rows: Array, control_rows: Array, setting: Setting, center: bool, seed: int
+    ) -> None:
+        self.study, (self.spanned, self.basis) = study, in_own_span(study)
+        self.case_rows, self.control_rows = case_rows, control_rows
+        self.setting, self.center, self.seed = setting, center, seed
+        # 1 for a unit with cases, 2 for one with controls, 3 for one with both.
+        self.kinds = (case_rows > 0) + 2 * (control_rows > 0)
 
     def __call__(self, weights: Array) -> Refit | None:
         """None when these units cannot be fitted, as when all have the same response."""
-        moments = self.study.moments(weights)
-        repeats = np.maximum(weights - 1, 0)
+        moments, repeats = self.spanned.moments(weights), np.maximum(weights - 1, 0)
         try:
             problem, offsets = pose(moments, alpha=self.setting.alpha, center=self.center)
             # Repeated rows span nothing new.
@@ -54,16 +59,10 @@ class Refitter:
                 foreground_rank=problem.foreground_rank - int(repeats @ self.case_rows),
                 background_rank=max(problem.background_rank - int(repeats @ self.control_rows), 0),
             )
-            dims = clip(problem, self.setting.dims)
-            found = solve(problem, dims, seed=self.seed, tolerance=RESAMPLING_TOLERANCE).parameters
+            solution = solve(problem, clip(problem, self.setting.dims), seed=self.seed, tolerance=RESAMPLING_TOLERANCE)
         except UnfittableError:
             return None
-        return Refit(problem, offsets, found.loadings(), associations(found, moments))
-
-    @property
-    def kinds(self) -> Array:
-        """1 for a unit with cases, 2 for one with controls, 3 for one with both."""
-        return (self.case_rows > 0) + 2 * (self.control_rows > 0)
+        return Refit(moments, problem, offsets, solution.parameters)
 
 
 def in_top(scores: Array, count: int) -> Array:
@@ -74,14 +73,22 @@ def in_top(scores: Array, count: int) -> Array:
 def bootstrap(refit: Refitter, resamples: int) -> tuple[Array, Array]:
     """Loadings and associations, resamples × genes × responses. Each group keeps its size."""
     rng, kinds = np.random.default_rng(refit.seed), refit.kinds
-    members = [np.flatnonzero(kinds == kind) for kind in (1, 2, 3)]
-    loadings, association = [], []
-    for _ in track(range(resamples), "Bootstrapping"):
-        drawn = np.concatenate([rng.choice(units, len(units)) for units in members if len(units)])
-        if result := refit(np.bincount(drawn, minlength=len(kinds))):
-            loadings.append(result.loading.astype(np.float32))
-            association.append(result.association.astype(np.float32))
-    return np.array(loadings), np.array(association)
+    members = [units for kind in (1, 2, 3) if len(units := np.flatnonzero(kinds == kind))]
+
+    def draw() -> Array:
+        drawn = np.concatenate([rng.choice(units, len(units)) for units in members])
+        return np.bincount(drawn, minlength=len(kinds)).astype(np.int16)
+
+    def scores(weights: Array) -> Array | None:
+        if (result := refit(weights)) is None:
+            return None
+        found = result.parameters.lifted(refit.basis)
+        moments = result.moments if refit.basis is None else refit.study.moments(weights)
+        return np.array([found.loadings(), associations(found, moments)], np.float32)
+
+    draws = [draw() for _ in range(resamples)]
+    found = [each for each in refits(scores, draws, "Bootstrapping", refit_bytes(refit.study)) if each is not None]
+    return np.array([each[0] for each in found]), np.array([each[1] for each in found])
 
 
 def _distance(others: Refit, unit: StudyMoments, dims: int, seed: int) -> float:
@@ -104,16 +111,22 @@ def _distance(others: Refit, unit: StudyMoments, dims: int, seed: int) -> float:
 
 def influence(refit: Refitter, loading: Array, top: int) -> dict[str, Array]:
     """For each unit, what leaving it out does. With several responses, the largest effect."""
-    count = len(refit.kinds)
-    shift, overlap, distance = np.full((3, count), np.nan)
-    top = min(top, len(loading))
-    for unit in track(range(count), "Leaving samples out"):
+    count, top = len(refit.kinds), min(top, len(loading))
+
+    def without(unit: int) -> tuple[float, float, float]:
         others = np.arange(count) != unit
-        if result := refit(others.astype(int)):
-            moved = np.linalg.norm(result.loading - loading, axis=0)
-            shift[unit] = (moved / np.linalg.norm(loading, axis=0)).max()
-            overlap[unit] = (in_top(result.loading, top) & in_top(loading, top)).sum(axis=0).min() / top
-            distance[unit] = _distance(result, refit.study.moments(~others), sum(refit.setting.dims), refit.seed)
+        if (result := refit(others.astype(int))) is None:
+            return np.nan, np.nan, np.nan
+        found = result.parameters.lifted(refit.basis).loadings()
+        return (
+            (np.linalg.norm(found - loading, axis=0) / np.linalg.norm(loading, axis=0)).max(),
+            (in_top(found, top) & in_top(loading, top)).sum(axis=0).min() / top,
+            _distance(result, refit.spanned.moments(~others), sum(refit.setting.dims), refit.seed),
+        )
+
+    shift, overlap, distance = np.array(
+        list(refits(without, range(count), "Leaving samples out", refit_bytes(refit.study)))
+    ).T
     # The floors keep a very uniform study from turning slight differences into outliers.
     shift_z = robust_z(np.log(shift + 1e-12), refit.kinds, 0.25)
     distance_z = robust_z(np.log(distance + 1e-300), refit.kinds, 0.15)
