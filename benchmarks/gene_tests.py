@@ -1,6 +1,7 @@
 """The power and the error rates of the gene tests.
 
-Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, origins, controls. By default, all.
+Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, origins, controls.
+By default, all.
 """
 
 from functools import partial

@@ -21,5 +21,6 @@ methods <- list(
 for (file in Sys.glob(file.path(arguments[2], "*.in"))) {
   numbers <- readBin(file, "double", file.size(file) / 8)
   table <- matrix(numbers[-1], ncol = numbers[1])
-  writeBin(as.double(methods[[arguments[1]]](table[-1, ], cbind(1, table[1, ]))), sub("in$", "out", file))
+  found <- suppressWarnings(methods[[arguments[1]]](table[-1, ], cbind(1, table[1, ])))
+  writeBin(as.double(found), sub("in$", "out", file))
 }

@@ -16,6 +16,7 @@ from .regression import Slopes
 FDR = 0.05
 # The least variance, beyond sampling error, that the genes' true t are given about their prior.
 _LEAST_PRIOR_VARIANCE = 0.3
+_SMALL_REMAINDER = 0.25
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,10 @@ def origins(total: Moderated, specific: Moderated, carried: Moderated | None) ->
     if carried is None:
         return origin
     holds = total.padj < FDR
-    is_most = carried.effect * np.sign(total.effect) > np.abs(total.effect) / 2
-    origin[holds & (specific.padj >= FDR) & is_most & (carried.pval < FDR)] = "shared"
-    origin[holds & (specific.padj < FDR) & (specific.effect * total.effect > 0)] = "specific"
+    remainder, beyond = specific.effect / np.where(holds, total.effect, 1), specific.padj < FDR
+    origin[holds & beyond & (remainder > 0)] = "specific"
+    # Shared scores are never exact, so in a large study a small remainder is significant too.
+    origin[holds & (carried.pval < FDR) & (remainder < np.where(beyond, _SMALL_REMAINDER, 0.5))] = "shared"
     return origin
 
 

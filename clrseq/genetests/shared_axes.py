@@ -1,61 +1,85 @@
 """The shared variation that the specific test adjusts for.
 
 It is found apart from the model's `S`, on standardised genes. A few very variable genes can pull `S` into a blend
-of, say, sex and disease, and adjusting for a blend links its parts.
+of, say, sex and disease, and adjusting for a blend links its parts. For the same reason every axis is a combination
+of the controls' own profiles: the cases help only to choose among those, and to clear them of noise.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.special import fdtrc
 
 from ..arrays import Array
 from ..model.moments import StudyMoments
 from ..model.problem import Group, isolate
+from ..model.scatter import Scatter
 from ..model.subspace import leading_eigenvectors
 
-_REFINEMENTS = 2
-_SMALL = 200
+_MOST_CONTROL_COMPONENTS = 20
+# Axes are kept within this many leading components of the whole study, for each axis.
+_COMPONENTS_PER_AXIS = 4
+# With few controls and this many cases for each, the cases can spare a degree of freedom for every control.
+_CASES_PER_CONTROL = 3
+_NEARLY_ALL = 0.85
+_CLEAR_LINK = 0.01
 
 
-def _leading(controls: Group, scale: Array, count: int) -> Array:
-    def dot(vectors: Array) -> Array:
-        return scale * controls.scatter.dot(scale * vectors.reshape(len(scale), -1))
+class _Standardised:
+    """The cases and the controls, with every gene on one scale."""
 
-    size = len(scale)
-    if size <= _SMALL or count >= size - 1:
-        values, vectors = leading_eigenvectors(dot(np.eye(size)), count)
-    else:
-        start = dot(np.random.default_rng(0).standard_normal(size))
-        values, vectors = eigsh(LinearOperator((size, size), dot, dtype=float), count, v0=start, tol=1e-10)
-    return vectors[:, values > 1e-9 * values.max()]
+    def __init__(self, cases: Group, controls: Group, response: int) -> None:
+        variance = np.maximum(cases.scatter.diagonal() + controls.scatter.diagonal(), 0)
+        # The floor keeps a gene that barely varies from being blown up.
+        self.scale = 1 / np.sqrt(variance + 1e-3 * np.median(variance[variance > 0]))
+        self.cases, self.controls = cases.scatter.scaled(self.scale), controls.scatter.scaled(self.scale)
+        self.counts = cases.count, controls.count
+        # Each gene's product with a response of unit length.
+        self.along = self.scale * cases.cross[:, response] / np.sqrt(max(cases.squares[response, response], 1e-300))
+
+    def explained(self, axes: Array, freedom: int) -> tuple[float, float]:
+        """The adjusted R² of the response on these axes' scores, and its p-value."""
+        values, vectors = np.linalg.eigh(axes.T @ self.cases.dot(axes))
+        kept = values > 1e-10 * values.max()
+        share, used = (
+            min(float(((self.along @ axes @ vectors[:, kept]) ** 2 / values[kept]).sum()), 1 - 1e-12),
+            kept.sum(),
+        )
+        left = max(freedom - used, 1)
+        return 1 - (1 - share) * freedom / left, float(fdtrc(used, left, share / used / ((1 - share) / left)))
+
+    def specific_share(self) -> float:
+        """How much of the cases' variation along the response's own axis the controls lack."""
+        pairs = zip((self.cases, self.controls), self.counts, strict=True)
+        in_cases, in_controls = (
+            np.vdot(self.along, each.dot(self.along[:, None])) / max(n - 1, 1) for each, n in pairs
+        )
+        return max(0.0, 1 - in_controls / in_cases) if in_cases > 0 else 0.0
 
 
-def shared_axes(cases: Group, controls: Group, response: int, count: int) -> Array:
-    """Genes × dimensions: the weights that turn expression into shared scores.
+def shared_axes(cases: Group, controls: Group, response: int, count: int, freedom: tuple[int, int]) -> Array:
+    """Genes × dimensions: the weights that turn expression into shared scores. `freedom` is each group's."""
+    size = cases.scatter.size
+    if (count := min(count, size - 1, freedom[0] - 2, freedom[1])) < 1 or not controls.trace > 1e-12 * cases.trace:
+        return np.empty((size, 0))
+    study = _Standardised(cases, controls, response)
+    values, own = study.controls.leading(min(max(_MOST_CONTROL_COMPONENTS, count), size - 1, freedom[1]))
+    both = Scatter.total([study.cases, study.controls], [1, 1])
+    common = both.leading(min(_COMPONENTS_PER_AXIS * count, size))[1]
 
-    They start as the controls' leading components. A few controls give those only roughly, so the cases sharpen them,
-    by steps of the power method. In those steps the cases' variation along the response's own axis counts only as far
-    as the controls have it too, so that a case-specific programme is not drawn in.
-    """
-    count = min(count, cases.scatter.size - 1)
-    variance = np.maximum(cases.scatter.diagonal() + controls.scatter.diagonal(), 0)
-    if count < 1 or not controls.trace > 1e-12 * variance.sum():
-        return np.empty((len(variance), 0))
-    # The floor keeps a gene that barely varies from being blown up.
-    scale = 1 / np.sqrt(variance + 1e-3 * np.median(variance[variance > 0]))[:, None]
-    axes = scale * _leading(controls, scale, count)
+    # A few controls' leading components are rough. If the response follows their variation and next to nothing
+    # else, what those components miss would pass for case-specific, so all that the controls span is used.
+    if count < len(values) == freedom[1] <= min(freedom[0] / _CASES_PER_CONTROL, size / _CASES_PER_CONTROL):
+        (shared, p_value), (whole, _) = (study.explained(axes, freedom[0]) for axes in (own, np.hstack([own, common])))
+        if p_value < _CLEAR_LINK and shared >= _NEARLY_ALL * whole:
+            return study.scale[:, None] * own
 
-    along = cases.cross[:, [response]] / np.sqrt(max(cases.squares[response, response], 1e-300))
-    direction = scale**2 * along
-    in_cases, in_controls = (
-        np.vdot(direction, g.scatter.dot(direction)) / max(g.count - 1, 1) for g in (cases, controls)
-    )
-    specific_share = max(0.0, 1 - in_controls / in_cases) if in_cases > 0 else 0.0
-    for _ in range(_REFINEMENTS):
-        image = cases.scatter.dot(axes) + controls.scatter.dot(axes) - specific_share * along @ (along.T @ axes)
-        axes = scale * np.linalg.qr(scale * image)[0]
-    return axes
+    # The combinations along which both groups vary most, without the response's case-specific part.
+    own = own * np.sqrt(values)
+    link = study.along @ own
+    spread = own.T @ both.dot(own) - study.specific_share() * np.outer(link, link)
+    axes = own @ leading_eigenvectors(spread, min(count, len(values)))[1]
+    return study.scale[:, None] * (common @ (common.T @ axes))
 
 
 def axes_by_response(study: StudyMoments, most: int) -> list[Array]:
@@ -66,5 +90,5 @@ def axes_by_response(study: StudyMoments, most: int) -> list[Array]:
     controls, control_freedom = isolate(study.background, k, -1)
     for response in range(k):
         cases, freedom = isolate(study.with_response(response), k, response)
-        found.append(shared_axes(cases, controls, response, min(most, control_freedom, freedom - 2)))
+        found.append(shared_axes(cases, controls, response, most, (freedom, control_freedom)))
     return found

@@ -15,6 +15,7 @@ Term: TypeAlias = tuple[Rows, Array]
 
 _VALUES_PER_BLOCK = 4_000_000
 _VALUES_IN_CACHE = 32_768
+_SMALL_MATRIX = 800
 
 
 def _weighted_sum(matrices: Sequence[tuple[Array, float]]) -> Array | None:
@@ -71,6 +72,32 @@ class Scatter:
                 # `block.T @ block` runs as a symmetric rank-k update, at half the cost.
                 gram += block.T @ (block if (part >= 0).all() else block * np.sign(part)[:, None])
         return gram
+
+    def scaled(self, scale: Array) -> Scatter:
+        """With each gene multiplied by a factor."""
+        terms = [(rows @ sparse.diags(scale) if sparse.issparse(rows) else rows * scale, w) for rows, w in self.terms]
+        return Scatter(self.size, None if self.gram is None else self.gram * scale * scale[:, None], tuple(terms))
+
+    def leading(self, count: int) -> tuple[Array, Array]:
+        """Up to `count` of the largest eigenvalues, and their eigenvectors."""
+        n_rows = sum(len(weights) for _, weights in self.terms)
+        if self.gram is None and n_rows <= min(self.size, _SMALL_MATRIX):
+            rows = np.concatenate([dense(rows) for rows, _ in self.terms])
+            lengths, left = np.linalg.eigh(rows @ rows.T)
+            lengths, left = np.sqrt(lengths[kept := lengths > 1e-13 * lengths[-1]]), left[:, kept]
+            root = (left * lengths).T
+            values, vectors = np.linalg.eigh(root * np.concatenate([weights for _, weights in self.terms]) @ root.T)
+            values, vectors = values[-count:], rows.T @ (left / lengths @ vectors[:, -count:])
+        elif self.size <= _SMALL_MATRIX or count >= self.size - 1:
+            values, vectors = np.linalg.eigh(self.matrix())
+        else:
+            from scipy.sparse.linalg import LinearOperator, eigsh
+
+            product = LinearOperator((self.size,) * 2, lambda vector: self.dot(vector.reshape(-1, 1)), dtype=float)
+            start = product @ np.random.default_rng(0).standard_normal(self.size)
+            values, vectors = eigsh(product, count, v0=start, tol=1e-10)
+        order = np.flatnonzero(values > 1e-9 * values[-1])[::-1][:count]
+        return values[order], vectors[:, order]
 
     def eigen(self, without: Array | None = None) -> tuple[Array, Array]:
         """The positive eigenvalues, largest first, and their eigenvectors; outside an orthonormal basis if given."""

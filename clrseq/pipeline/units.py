@@ -20,7 +20,7 @@ from .plans import Plan, Prepared, pool_codes
 
 # Up to this size the rows are held, and the test's shared scores draw on every gene, not only the fitted ones.
 _MOST_ROWS_HELD = 2000
-_MOST_VALUES_HELD = 60_000_000
+_MOST_VALUES_HELD = 40_000_000
 # A gene is tested if it is seen in this share of the samples or of the cells, and in three at least.
 _SHARE_OF_SAMPLES = 0.1
 _SHARE_OF_CELLS = 0.01

@@ -69,7 +69,9 @@ def _spectrum(cases: Group, shared: Array, image: Array, cross: Array, freedom: 
     return _Spectrum(values[kept], vectors[:, kept])
 
 
-def _weights(cases: Group, response: int, freedom: int, shared: Array) -> tuple[Array, Array, float]:
+def _weights(
+    cases: Group, response: int, freedom: int, shared: Array, in_controls: float
+) -> tuple[Array, Array, float]:
     """The genes' weights in the total model and in the shared one, and the total model's noise."""
     image, with_response = cases.scatter.dot(shared), cases.cross[:, response]
     # Columns: the shared scores, then the response.
@@ -81,7 +83,8 @@ def _weights(cases: Group, response: int, freedom: int, shared: Array) -> tuple[
     rest = _spectrum(cases, shared, image, cross, freedom)
     along = rest.vectors.T @ cross
     count = shared.shape[1]
-    shared_size = np.trace(squares[:-1, :-1]) / freedom or 1
+    # A handful of cases may by chance hardly vary along the shared axes, which new ones will.
+    shared_size = max(np.trace(squares[:-1, :-1]) / freedom, in_controls) or 1
     rest_size = (rest.values.sum() + rest.others * rest.other_value) / freedom or 1
 
     def given(ratio: float) -> tuple[float, Array]:
@@ -117,11 +120,13 @@ class Ridges(NamedTuple):
 def total_and_shared(training: StudyMoments, shared: Array) -> Ridges:
     """`shared` is an orthonormal basis of the shared variation."""
     k, weights, intercepts, noise = training.n_responses, [], [], np.zeros(training.n_responses)
+    controls = training.background
+    in_controls = float(np.vdot(shared, controls.scatter.dot(shared))) / controls.count if controls else 0.0
     for response in range(k):
         moments = training.with_response(response)
         cases, freedom = isolate(moments, k, response)
         expression, own = own_offsets(moments, k)
-        *both, noise[response] = _weights(cases, response, freedom, shared)
+        *both, noise[response] = _weights(cases, response, freedom, shared, in_controls)
         weights.append(np.column_stack(both))
         intercepts.append(own[:, [response]] - expression @ weights[-1])
     total, shared_only = map(Predictor, np.transpose(weights), np.transpose(intercepts))
