@@ -13,6 +13,7 @@ log = logging.getLogger("clrseq")
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PATIENCE_SECONDS = 0.5
+_SECONDS_BETWEEN_LINES = 20.0
 
 
 def printable(text: object) -> str:
@@ -24,24 +25,34 @@ def counted(count: float, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
-def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
-    """Show a bar on a terminal, once the work has proved to be long. `--quiet` turns it off."""
-    source, began, done = iter(items), time.monotonic(), 0
-    wanted = sys.stderr.isatty() and log.level <= logging.INFO
-    for item in source:
-        yield item
-        done += 1
-        if wanted and done < total and time.monotonic() - began > _PATIENCE_SECONDS:
-            break
-    else:
-        return
-
+def _as_bar(rest: Iterator[T], done: int, total: int, description: str) -> Iterator[T]:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        yield from bar.track(source, total=total, completed=done, description=escape(printable(description)))
+        yield from bar.track(rest, total=total, completed=done, description=escape(printable(description)))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+
+
+def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
+    """Once the work proves long, show the time left: in a bar on a terminal, and now and then in a log.
+
+    `--quiet` turns it off.
+    """
+    source, began = iter(items), time.monotonic()
+    has_bar, due = sys.stderr.isatty() and log.level <= logging.INFO, _SECONDS_BETWEEN_LINES
+    for done, item in enumerate(source, 1):
+        yield item
+        spent = time.monotonic() - began
+        if has_bar and done < total and spent > _PATIENCE_SECONDS:
+            yield from _as_bar(source, done, total, description)
+        elif done < total and spent > due:
+            log.info("%s: %d%%, about %s left.", description, 100 * done / total, _duration(spent * (total / done - 1)))
+            due = spent + max(_SECONDS_BETWEEN_LINES, spent / 2)
 
 
 def track(items: Sequence[T], description: str) -> Iterator[T]:

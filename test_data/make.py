@@ -5,6 +5,7 @@ from pathlib import Path
 
 import anndata
 import numpy as np
+import pandas as pd
 
 import clrseq
 
@@ -37,6 +38,36 @@ def donors():
     (HERE / "donors.gmt").write_text("".join(lines))
 
 
+def bulk(name, seed, cases, controls, batch_effect):
+    """Stage follows one programme that only patients have, and one that varies in everyone."""
+    fixed, rng, count = np.random.default_rng(0), np.random.default_rng(seed), cases + controls
+    sizes = {"SPECIFIC": 60, "SHARED": 60, "MALE": 6, "GENE": 1374}
+    genes = [f"{kind}{number + 1}" for kind, size in sizes.items() for number in range(size)]
+    kind, is_case = np.repeat(list(sizes), list(sizes.values())), np.arange(count) < cases
+    strength = fixed.choice([-1, 1], len(genes), p=[0.25, 0.75]) * fixed.uniform(0.2, 0.6, len(genes))
+    (specific, shared, noise), is_male = rng.normal(size=(3, count)), rng.random(count) < 0.5
+    level = fixed.normal(4.5, 1.2, len(genes)) + batch_effect * rng.normal(size=len(genes))
+    level = level + rng.normal(size=(count, 2)) @ fixed.normal(0, 0.08, (2, len(genes)))
+    level += np.outer(is_case * (specific + 1), strength * (kind == "SPECIFIC"))
+    level += np.outer(shared, strength * (kind == "SHARED")) + np.outer(3 * is_male - 3, kind == "MALE")
+    counts = rng.poisson(np.exp(level) * rng.lognormal(0, 0.3, (count, 1)) * rng.gamma(12, 1 / 12, level.shape))
+    stage = np.clip(np.round(2 + 0.9 * specific + 0.7 * shared + 0.4 * noise), 0, 4).astype(int)
+    sheet = pd.DataFrame(
+        {
+            "sample": [f"{name[0].upper()}{number + 1:02}" for number in range(count)],
+            "diagnosis": np.where(is_case, "patient", "healthy"),
+            "stage": [f"F{value}" if case else "" for value, case in zip(stage, is_case, strict=True)],
+            "sex": np.where(is_male, "male", "female"),
+            "age": rng.integers(30, 80, count),
+        }
+    )
+    sheet.to_csv(HERE / f"{name}_samples.csv", index=False)
+    table = pd.DataFrame(counts.T, pd.Index(genes, name="gene"), sheet["sample"].to_numpy())
+    table.to_csv(HERE / f"{name}_counts.tsv.gz", sep="\t", compression={"method": "gzip", "mtime": 0})
+
+
 if __name__ == "__main__":
     myoblasts(sys.argv[1])
     donors()
+    bulk("discovery", 1, 50, 30, 0)
+    bulk("validation", 2, 40, 20, 0.5)

@@ -13,7 +13,10 @@ from typer.testing import CliRunner
 
 import clrseq
 from clrseq.cli import app
+from clrseq.io.dataset import open_dataset
 from clrseq.io.store import quiet_anndata
+from clrseq.pipeline.fitted_data import FittedData
+from clrseq.record.storage import load_records
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("CLRSEQ_DATA", ROOT.parent / "shared" / "data"))
@@ -23,6 +26,7 @@ DESIGN = {"groupby": "condition", "foreground": "case", "background": "control",
 FLAGS = "--groupby condition --foreground case --background control --response severity"
 AS_GIVEN = {"input_scale": "asis", "n_top_genes": 0}
 SCORES = ["loading", "association", "weight", "marginal", "pval", "padj"]
+TESTS = ["effect", "effect_se", "effect_pval", "effect_padj", "specific_effect", "specific_se", "case_control", "score"]
 
 
 def fitted(adata, **options):
@@ -36,11 +40,11 @@ def table_of(fit, **options):
     return clrseq.rank_genes(fit, **options).set_index("gene").sort_index()
 
 
-def assert_same_genes(found, expected, tolerance=1e-4, columns=SCORES):
+def assert_same_genes(found, expected, tolerance=1e-4, columns=(*SCORES, *TESTS)):
     found, expected = table_of(found), table_of(expected)
     assert list(found.index) == list(expected.index)
     for column in columns:
-        scale = np.abs(expected[column]).max()
+        scale = np.abs(expected[column].fillna(0)).max()
         np.testing.assert_allclose(found[column], expected[column], atol=tolerance * scale, err_msg=column)
 
 
@@ -81,3 +85,36 @@ def arrays(adata):
 def residual(values, columns):
     design = np.column_stack([np.ones(len(values)), columns])
     return values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+
+
+def study(X, cases, response, **columns):
+    """The first rows are cases. `response` has a value for them, or for every row."""
+    is_case = np.arange(len(X)) < cases
+    obs = {"condition": np.where(is_case, "case", "control")}
+    obs["severity"] = np.r_[response, np.full(len(X) - len(response), np.nan)]
+    var = pd.DataFrame(index=[f"g{index:03}" for index in range(X.shape[1])])
+    return anndata.AnnData(X, pd.DataFrame(obs | columns, index=[f"r{index}" for index in range(len(X))]), var)
+
+
+def null_donors(seed, genes=100, cells=40, donors=10):
+    """Donors who differ from one another, with a score that has nothing to do with expression."""
+    rng, donor = np.random.default_rng(seed), np.arange(2 * donors).repeat(cells)
+    latent = rng.normal(size=(len(donor), 3)) + rng.normal(size=(2 * donors, 3))[donor]
+    X = 0.3 * latent @ rng.normal(size=(3, genes)) + rng.normal(size=(len(donor), genes))
+    X += 0.6 * rng.normal(size=(2 * donors, genes))[donor]
+    scores = rng.normal(20, 5, 2 * donors).round(1)[donor]
+    return study(X, donors * cells, scores[: donors * cells], donor=[f"D{code:02}" for code in donor])
+
+
+def bulk_counts(seed=0, cases=30, controls=15, genes=200):
+    """The first 20 genes rise with a stage from 0 to 4. Every seed has the same genes."""
+    fixed, rng = np.random.default_rng(99), np.random.default_rng(seed)
+    stage = rng.permutation(np.arange(cases) % 5)
+    level = fixed.normal(0, 0.7, genes) + rng.normal(size=(cases + controls, 2)) @ fixed.normal(0, 0.15, (2, genes))
+    level[:cases, :20] += 0.2 * (stage[:, None] + rng.normal(0, 0.5, (cases, 1)))
+    return study(rng.poisson(100 * np.exp(level)).astype(np.float32), cases, stage)
+
+
+def folds_of(fit, count=5):
+    dataset = open_dataset(fit)
+    return FittedData(dataset, load_records(dataset, "clr")[0]).design.folds(count, 0)

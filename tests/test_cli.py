@@ -9,7 +9,7 @@ import sys
 import h5py
 import pandas as pd
 import pytest
-from helpers import FLAGS, SCORES, fitted, printed_table, read, run, write
+from helpers import FLAGS, SCORES, TESTS, bulk_counts, fitted, printed_table, read, run, write
 
 import clrseq
 from clrseq.cli import app
@@ -53,15 +53,6 @@ def test_help_and_a_default_fit_import_only_what_they_use(cells_file, out):
     assert not HEAVY & imported_by(main, "fit", cells_file, *FLAGS.split(), "-o", out) - imported_by("import anndata")
 
 
-@pytest.mark.parametrize("command", [each.callback for each in app.registered_commands], ids=lambda f: f.__name__)
-def test_commands_and_functions_share_their_defaults(command):
-    assert "Usage" in run(command.__name__.replace("_", "-"), "--help").stdout
-    function = clrseq.pl.ranking if command.__name__ == "plot" else getattr(clrseq, command.__name__)
-    for name, theirs in inspect.signature(function).parameters.items():
-        ours = inspect.signature(command).parameters.get(name)
-        assert ours is None or ours.default in (None, theirs.default) or name == "output"
-
-
 def test_fit_reports_on_stderr_and_says_when_it_does_not_predict(cells_file, out):
     flags = [cells_file, FLAGS, "--sample donor --pseudobulk --split-by cell_type -o", out]
     result = run("fit", *flags)
@@ -70,13 +61,15 @@ def test_fit_reports_on_stderr_and_says_when_it_does_not_predict(cells_file, out
         "holds counts",
         "12 samples from",
         "converged",
-        "Top by loading",
+        "Top by score",
+        "Unit of replication  each donor",
         "is cut to 2 shared",
         "A: The model predicts",
     ):
         assert expected in result.stderr
     quiet = run("fit", *flags, "--quiet").stderr
     assert "L2/3: The model does not predict" in quiet and "Top by loading" not in quiet
+    assert "association" not in result.stderr
     assert "--inplace" in run("fit", cells_file, FLAGS, status=2).stderr
 
 
@@ -84,7 +77,9 @@ def test_rank_genes_orders_and_does_not_read_the_matrix(fit_file):
     with h5py.File(fit_file, "r+") as file:
         del file["X"], file["layers"]
     table = printed_table("rank-genes", fit_file)
-    assert list(table) == ["rank", "gene", *SCORES] and list(table["rank"]) == list(range(1, 81))
+    assert list(table) == ["rank", "gene", *SCORES, *TESTS, "origin", "gene_id"] and list(table["rank"]) == list(
+        range(1, 81)
+    )
     assert table["loading"].abs().is_monotonic_decreasing
     down = printed_table("rank-genes", fit_file, "--by weight --direction down --top 5")
     assert list(down["gene"]) == list(table.nsmallest(5, "weight")["gene"])
@@ -92,15 +87,6 @@ def test_rank_genes_orders_and_does_not_read_the_matrix(fit_file):
     assert second["loading"][0] == pytest.approx(read(fit_file).varm["clr_W"][:, 1].max())
     assert "between 1 and 2" in run("rank-genes", fit_file, "--component 3", status=2).stderr
     assert "Did you mean 'clr'" in run("rank-genes", fit_file, "--key cl", status=2).stderr
-
-
-def test_rank_genes_says_when_the_scores_disagree(cells, out):
-    fit = fitted(cells)
-    scores = fit.uns["clr"]["scores"]
-    scores["association"] = scores["loading"]
-    assert "--by association" not in run("rank-genes", write(fit, out)).stderr
-    scores["association"] = 1 / scores["loading"]
-    assert "--by association" in run("rank-genes", write(fit, out)).stderr
 
 
 def test_table_files(cells, out, tmp_path):
@@ -140,3 +126,36 @@ def test_simulate_stores_the_truth(out):
     adata = read(out)
     noise = adata.X - adata.obsm["true_z"] @ adata.varm["true_S"].T - adata.obsm["true_t"] @ adata.varm["true_W"].T
     assert noise.var() == pytest.approx(adata.uns["truth"]["sigma2"], rel=0.05)
+
+
+@pytest.mark.parametrize("command", [each.callback for each in app.registered_commands], ids=lambda f: f.__name__)
+def test_every_argument_has_a_flag_with_the_same_default(command):
+    text = run(command.__name__.replace("_", "-"), "--help").stdout
+    assert "Usage" in text and "<bool" not in text and "BOOL" not in text
+    function = clrseq.pl.ranking if command.__name__ == "plot" else getattr(clrseq, command.__name__)
+    flags = inspect.signature(command).parameters
+    for name, theirs in inspect.signature(function).parameters.items():
+        if theirs.default is True:
+            assert flags[f"no_{name}"].default is False
+        elif name not in ("copy", "ax"):
+            assert flags[name].default in (None, theirs.default) or name == "output"
+
+
+def test_a_flag_given_twice_takes_the_last_value_with_a_warning(fit_file):
+    result = run("rank-genes", fit_file, "--top 3 --top 5 --origin specific --origin unclear")
+    assert "--top takes one value, and was given 2. The last is used: 5" in result.stderr
+    assert "--origin takes" not in result.stderr and len(result.stdout.splitlines()) == 6
+
+
+def test_a_log_gets_lines_of_progress_with_the_time_left(fit_file, monkeypatch):
+    monkeypatch.setattr("clrseq.feedback._SECONDS_BETWEEN_LINES", 0)
+    words = ["test", fit_file, "--permutations 20 --bootstraps 0"]
+    assert re.search(r"Permuting: \d+%, about \d+ s left", run(*words).stderr)
+    assert "Permuting" not in run(*words, "--quiet").stderr
+
+
+def test_bulk_rows_are_called_samples(tmp_path, out):
+    adata = bulk_counts()
+    adata.obs.loc["r0", "severity"] = None
+    said = run("fit", write(adata, tmp_path / "in.h5ad"), FLAGS, "-o", out).stderr
+    assert "29 samples" in said and "Samples left out" in said and not re.search("[Cc]ell", said)

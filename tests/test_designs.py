@@ -112,8 +112,8 @@ def test_the_controls_response_is_ignored_and_other_cells_are_left_out(cells):
 
 
 def test_a_label_that_looks_mistyped_draws_a_warning(cells):
-    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "Case ")
-    assert "'Case ' are left out" in warnings_of(fitted(cells, sample="donor"))
+    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "case.")
+    assert "'case.' are left out" in warnings_of(fitted(cells, sample="donor"))
 
 
 def test_a_response_that_varies_within_a_sample(cells):
@@ -191,3 +191,11 @@ def test_no_background_is_needed_at_alpha_zero(cells):
     assert fit.uns["clr"]["design"]["controls"] == 0 and fit.uns["clr"]["heldout_r2"] > 0
     with refused("--background"):
         clrseq.fit(cells, **design)
+
+
+def test_a_label_in_another_letter_case_is_the_same_label(cells):
+    expected = fitted(cells, sample="donor")
+    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "Case ")
+    fit = fitted(cells, sample="donor")
+    assert "Case as case" in warnings_of(fit)
+    assert_same_genes(fit, expected)

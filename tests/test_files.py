@@ -12,6 +12,7 @@ from helpers import DATA, DESIGN, FLAGS, assert_same_genes, fitted, needs_data, 
 from scipy import sparse
 
 import clrseq
+from clrseq.io.hdf5_reads import read_span
 from clrseq.io.store import quiet_anndata
 
 
@@ -239,3 +240,36 @@ def test_a_cellxgene_file_is_read():
     path = DATA / "formats" / "cellxgene_example_valid.h5ad"
     bulk = clrseq.pseudobulk(path, sample="donor_id", use_raw=True, min_cells=1)
     np.testing.assert_array_equal(bulk.X.sum(axis=0), read(path).raw.X.toarray().sum(axis=0))
+
+
+@pytest.mark.parametrize("plugin", ["Zstd", "Blosc", "LZ4"])
+def test_filters_from_hdf5plugin(cells, cells_file, plugin, out):
+    import hdf5plugin
+
+    with h5py.File(cells_file, "r+") as file:
+        for name in ("data", "indices"):
+            file["X"].create_dataset(name, data=file["X"].pop(name)[:], **getattr(hdf5plugin, plugin)())
+    run("fit", cells_file, FLAGS, "--dims 2 -o", out)
+    assert_same_genes(out, fitted(cells))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_reads_beside_h5py_equal_its_own(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    shape = tuple(rng.integers(20, 90, size=1 + seed % 2))
+    options = [{}, {"compression": "gzip"}, {"compression": "gzip", "shuffle": True}][seed % 3]
+    chunks = {"chunks": tuple(rng.integers(1, 20, size=len(shape)).tolist())} if options else {}
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        dataset = file.create_dataset("a", shape, rng.choice(["<f4", "<i8", "<u2", ">f8"]), **options, **chunks)
+        filled = shape[0] - 19 * (seed > 8)  # chunks that were never written read as zeros
+        dataset[:filled] = rng.integers(1000, size=shape)[:filled]
+    with h5py.File(tmp_path / "a.h5") as file:
+        for start, stop in np.sort(rng.integers(shape[0] + 1, size=(20, 2))).tolist():
+            np.testing.assert_array_equal(read_span(file["a"], start, stop), file["a"][start:stop])
+
+
+def test_a_damaged_gzip_chunk_is_refused(cells, tmp_path, out):
+    path = write(cells, tmp_path / "in.h5ad", compression="gzip")
+    with h5py.File(path, "r+") as file:
+        file["X/data"].id.write_direct_chunk((0,), b"not gzip")
+    assert "cannot be read" in run("fit", path, FLAGS, "-o", out, status=2).stderr

@@ -12,14 +12,16 @@ from clrseq.pipeline import gather
 MODES = {
     "cells": {},
     "samples": {"sample": "donor", "covariate": "sex"},
+    "slopes": {"sample": "donor", "response": "state"},
     "pseudobulk": {"sample": "donor", "pseudobulk": True},
 }
 
 
-@pytest.fixture(params=[(mode, seed) for seed, mode in enumerate(MODES)], ids=str)
+@pytest.fixture(params=[(mode, seed) for mode in MODES for seed in range(2)], ids=str)
 def case(request):
     mode, seed = request.param
     adata = clrseq.simulate("counts", cases=10, controls=8, n_genes=120, cells=20, cell_type="A", seed=seed)
+    adata.obs["state"] = np.log1p(adata.X[:, 0].toarray().ravel()) + np.random.default_rng(seed).normal(size=360)
     options = MODES[mode] | {"n_top_genes": 70}
     return adata, options, fitted(adata, **options), np.random.default_rng(seed)
 
@@ -27,6 +29,8 @@ def case(request):
 def assert_same_fit(found, expected, **options):
     assert_same_genes(found, expected, **options)
     assert found.uns["clr"]["heldout_r2"] == pytest.approx(expected.uns["clr"]["heldout_r2"], abs=2e-3)
+    totals = [clrseq.summary(each)["heldout_r2_total"][0] for each in (found, expected)]
+    assert totals[0] == pytest.approx(totals[1], abs=2e-3)
 
 
 def test_cell_and_gene_order(case):
@@ -43,7 +47,7 @@ def test_chunk_size_threads_and_storage(case, monkeypatch, tmp_path, out):
         stored = adata.copy()
         stored.X = layout(adata.X)
         assert_same_fit(fitted(stored, **options, threads=1), expected)
-        clrseq.fit(write(stored, tmp_path / "in.h5ad"), **DESIGN, **options, dims=2, threads=3, output=out)
+        clrseq.fit(write(stored, tmp_path / "in.h5ad"), **DESIGN | options, dims=2, threads=3, output=out)
         assert_same_fit(read(out), expected)
         if "pseudobulk" not in options:
             assert abs(read(out).layers["clr_contrastive"] - expected.layers["clr_contrastive"]).max() < 1e-3
@@ -52,9 +56,9 @@ def test_chunk_size_threads_and_storage(case, monkeypatch, tmp_path, out):
 def test_the_responses_units(case):
     adata, options, expected, rng = case
     factor = 10.0 ** rng.choice([-6, 6])
-    adata.obs["severity"] = (adata.obs["severity"] + 1000) * factor
+    adata.obs[["severity", "state"]] = (adata.obs[["severity", "state"]] + 1000) * factor
     found = fitted(adata, **options)
-    assert_same_fit(found, expected, columns=["loading", "association", "pval"])
+    assert_same_fit(found, expected, columns=["loading", "association", "pval", "effect_pval", "score"])
     assert found.uns["clr"]["tau2"] == pytest.approx(expected.uns["clr"]["tau2"] * factor**2, rel=1e-3)
 
 

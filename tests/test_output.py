@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -107,7 +108,7 @@ def test_a_full_disk_leaves_the_old_file(cells_file, room):
 
 
 def test_an_unwritable_output_fails_before_the_fit(cells_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("clrseq.api.fit.read_roster", lambda *_: pytest.fail("the fit began"))
+    monkeypatch.setattr("clrseq.pipeline.fitting.read_roster", lambda *_: pytest.fail("the fit began"))
     (tmp_path / "folder.h5ad").mkdir()
     causes = {
         "absent/out.h5ad": "no folder",
@@ -160,7 +161,7 @@ def test_format_version_1_still_opens(tmp_path):
 
 def test_a_newer_format_is_refused(cells, out):
     fit = fitted(cells)
-    fit.uns["clr"]["format_version"] = 2
+    fit.uns["clr"]["format_version"] = 3
     assert "Upgrade clrseq" in run("rank-genes", write(fit, out), status=2).stderr
     with refused("Upgrade clrseq"):
         clrseq.fit(fit, **DESIGN)
@@ -195,3 +196,39 @@ def test_under_a_memory_cap(tmp_path, out):
     assert len(clrseq.rank_genes(out)) > 29_000
     result = in_process(cap, *words, "--pseudobulk", "--sample", "id", "--min-cells", 1)
     assert result.returncode == 2 and "needs about 3.6 GB" in result.stderr
+
+
+@pytest.mark.parametrize("way", ["link", "virtual", "external"])
+def test_the_output_holds_a_matrix_that_the_input_keeps_elsewhere(gaussian, way, tmp_path, out):
+    (folder := tmp_path / "input").mkdir()
+    with h5py.File(path := write(gaussian, folder / "in.h5ad"), "r+") as file, h5py.File(folder / "x.h5", "w") as other:
+        file.copy("X", other)
+        attributes = dict(file.pop("X").attrs)
+        if way == "link":
+            file["X"] = h5py.ExternalLink("x.h5", "/X")
+        elif way == "virtual":
+            layout = h5py.VirtualLayout(gaussian.shape, "f4")
+            layout[:] = h5py.VirtualSource("x.h5", "X", gaussian.shape)
+            file.create_virtual_dataset("X", layout).attrs.update(attributes)
+        else:
+            file.create_dataset("X", data=gaussian.X, external=folder / "x.bin").attrs.update(attributes)
+    run("fit", path, FLAGS, "-o", out)
+    shutil.rmtree(folder)
+    np.testing.assert_array_equal(read(out).X, gaussian.X)
+
+
+def test_a_closed_terminal_leaves_no_hidden_copy(cells_file, out):
+    hang_up = (
+        "signal.signal(signal.SIGHUP, signal.SIG_DFL)\nUpdate.apply_in_file = lambda *_: os.kill(os.getpid(), "
+        "signal.SIGHUP)"
+    )
+    assert in_process(hang_up, "fit", cells_file, *FLAGS.split(), "-o", out).returncode == 128 + signal.SIGHUP
+    assert list(out.parent.iterdir()) == [cells_file]
+
+
+def test_the_layers_indices_take_next_to_no_room(cells_file, out, monkeypatch):
+    monkeypatch.setattr("clrseq.pipeline.elements._LARGE_LAYER_BYTES", 0)
+    assert "The contrastive layer will take" in run("fit", cells_file, FLAGS, "-o", out).stderr
+    with h5py.File(out) as file:
+        data, indices = (file[f"layers/clr_contrastive/{name}"].id.get_storage_size() for name in ("data", "indices"))
+    assert indices < data / 20

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
-from helpers import AS_GIVEN, fitted, refused
+from helpers import AS_GIVEN, fitted, null_donors, refused
 from scipy import stats
 
 import clrseq
@@ -82,3 +82,32 @@ def test_mixture_quantiles():
     means, deviations = np.array([[0.0, 3.0, -1.0]]), np.array([1.0, 0.5, 2.0])
     found = mixture_quantile(means, deviations, 0.9)
     assert stats.norm.cdf(found, means, deviations).mean() == pytest.approx(0.9, abs=1e-5)
+
+
+def test_predictions_mix_the_stored_draws():
+    adata = clrseq.simulate(cases=10, controls=10, n_genes=25, dims=1)
+    fit = fitted(adata, **AS_GIVEN, dims=1)
+    clrseq.posterior(fit, chains=2, draws=50, warmup=50)
+    draws, centred = fit.uns["clr"]["posterior"]["parameters"], adata.X - adata.X[:10].astype(float).mean(axis=0)
+    means, variances = [], []
+    for S, W, beta, sigma2, tau2 in zip(
+        *(draws[name].astype(float) for name in ("S", "W", "beta", "sigma2", "tau2")), strict=True
+    ):
+        link = W @ beta[:, 0]
+        weights = np.linalg.solve(S @ S.T + W @ W.T + sigma2 * np.eye(25), link)
+        means.append(centred @ weights + adata.obs["severity"].mean())
+        variances.append((tau2[0] + beta[:, 0] @ beta[:, 0] - link @ weights) * 1.1)
+    table = clrseq.predict(fit, adata, posterior=True)
+    np.testing.assert_allclose(table["predicted"], np.mean(means, axis=0), atol=1e-6)
+    np.testing.assert_allclose(table["sd"] ** 2, np.var(means, axis=0) + np.mean(variances), rtol=1e-5)
+
+
+def test_donors_are_the_unit_of_the_posterior():
+    shares = []
+    for seed in range(4):
+        fit = fitted(null_donors(seed, genes=30, cells=100), sample="donor")
+        table = clrseq.posterior(fit, chains=2, draws=200, warmup=100)
+        shares.append((table["lower"] * table["upper"] > 0).mean())
+    assert np.mean(shares) < 0.1
+    table = clrseq.predict(fit, fit, posterior=True).dropna()
+    assert table["observed"].between(table["lower"], table["upper"]).mean() > 0.9

@@ -11,9 +11,9 @@ def test_new_data_gets_the_fits_preprocessing_and_covariates(cells, tmp_path, ou
     fit = fitted(cells, n_top_genes=40, covariate="sex")
     new = cells[:100, np.random.default_rng(0).permutation(80)].copy()
     table = printed_table("predict", write(fit, out), write(new, tmp_path / "new.h5ad"))
-    assert list(table) == ["name", "label", "predicted", "sd", "lower", "upper"]
+    assert list(table) == ["name", "label", "predicted", "sd", "lower", "upper", "observed"]
     np.testing.assert_allclose(table["predicted"], fit.obs["clr_predicted"][:100], rtol=1e-6)
-    np.testing.assert_allclose(stats.norm.cdf(table["upper"], table["predicted"], table["sd"]), 0.975, atol=1e-6)
+    np.testing.assert_allclose(stats.t.cdf(table["upper"], 431, table["predicted"], table["sd"]), 0.975, atol=1e-6)
 
 
 def test_missing_genes_are_marginalised_out(gaussian, caplog):
@@ -24,7 +24,15 @@ def test_missing_genes_are_marginalised_out(gaussian, caplog):
     X, link = gaussian.X[:80, :20].astype(float), W @ stored["beta"]
     weights = np.linalg.solve(S @ S.T + W @ W.T + stored["sigma2"] * np.eye(20), link)
     np.testing.assert_allclose(table["predicted"], (X - X.mean(axis=0)) @ weights + gaussian.obs["severity"].mean())
-    np.testing.assert_allclose(table["sd"] ** 2, stored["tau2"] + stored["beta"] @ stored["beta"] - link @ weights)
+    # The held-out error, and what the model says the absent genes would have explained.
+    all_s, all_w = fit.varm["clr_S"], fit.varm["clr_W"]
+    whole = all_w @ stored["beta"]
+    lost = (
+        whole @ np.linalg.solve(all_s @ all_s.T + all_w @ all_w.T + stored["sigma2"] * np.eye(30), whole)
+        - link @ weights
+    )
+    errors = stored["heldout"]["observed"] - stored["heldout"]["predicted"]
+    np.testing.assert_allclose(table["sd"] ** 2, (errors**2).mean() + lost)
     with refused("only 10 of the 30.*--min-overlap"):
         clrseq.predict(fit, gaussian[:, :10])
 
@@ -71,8 +79,8 @@ def test_another_scale_and_unseen_levels_are_refused(cells):
         clrseq.predict(fit, cells, posterior=True)
     with refused("scale 'counts'.*'log'"):
         clrseq.predict(fit, anndata.AnnData(cells.X.log1p(), cells.obs, cells.var))
-    cells.obs["sex"] = "unknown"
-    with refused("'sex' has 'unknown'"):
+    cells.obs["sex"] = "other"
+    with refused("'sex' has 'other'"):
         clrseq.predict(fit, cells)
 
 

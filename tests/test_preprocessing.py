@@ -1,9 +1,12 @@
 """Scales, gene choice and pseudobulks, against scanpy and scranpy."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 import scanpy as sc
-from helpers import DESIGN, FLAGS, assert_same_genes, fitted, read, refused, run, table_of
+from helpers import DESIGN, FLAGS, assert_same_genes, fitted, read, refused, run, study, table_of
 
 import clrseq
 
@@ -142,7 +145,7 @@ def test_split_fits_equal_fits_of_the_subsets(cells, options, small_chunks):
 
 
 def test_the_layer_keeps_the_top_genes_that_fit(cells, monkeypatch):
-    monkeypatch.setattr("clrseq.pipeline.assemble.LAYER_BYTES", 8 * 7 * cells.n_obs)
+    monkeypatch.setattr("clrseq.pipeline.elements.LAYER_BYTES", 8 * 7 * cells.n_obs)
     for asked, count in (("auto", 7), (3, 3), ("all", 80)):
         fit = fitted(cells, contrastive_genes=asked)
         np.testing.assert_array_equal(fit.layers["clr_contrastive"].getnnz(axis=0) > 0, fit.var["clr_rank"] <= count)
@@ -152,3 +155,82 @@ def test_the_layer_keeps_the_top_genes_that_fit(cells, monkeypatch):
 def test_copy_leaves_the_original(cells):
     assert "clr" in clrseq.fit(cells, **DESIGN, copy=True).uns
     assert "clr" not in cells.uns
+
+
+def quantile_normalised(values):
+    return np.sort(values, axis=1).mean(axis=0)[values.argsort(axis=1).argsort(axis=1)]
+
+
+@pytest.mark.parametrize(
+    ("make", "scale"),
+    [
+        (lambda x: quantile_normalised(8 + x), "log"),
+        (lambda x: quantile_normalised(np.log2(1 + np.exp(x))), "log"),
+        (lambda x: 8 + x - x.mean(axis=1, keepdims=True), "log"),
+        (lambda x: 22 + 1.5 * x, "log"),
+        (lambda x: quantile_normalised(np.exp(1 + x)), "linear"),
+        (lambda x: 2 ** (22 + x), "linear"),
+        (lambda x: 100 * np.exp(x) / np.exp(x).sum(axis=1, keepdims=True), "linear"),
+        (lambda x: 6 * np.exp(x / 3), None),
+        (lambda x: np.where(x == x.max(), 9999, 12 + x), None),
+    ],
+)
+def test_the_scale_is_judged_from_the_shape(make, scale):
+    rng = np.random.default_rng(0)
+    adata = study(make(rng.normal(0, 2, 500) + rng.normal(0, 0.4, (40, 500))), 20, rng.normal(size=20))
+    if scale is None:
+        with refused("unclear whether X is logged.*--input-scale linear"):
+            fitted(adata)
+    assert fitted(adata, n_top_genes=30, input_scale="auto" if scale else "linear").uns["clr"]["preprocessing"][
+        "scale"
+    ] == (scale or "linear")
+
+
+@pytest.mark.parametrize("how", ["sum", "mean", "mean of logs"])
+def test_pseudobulk_then_fit_equals_fit_pseudobulk(cells, how, tmp_path):
+    """With shallow cells, a covariate for each cell, rare genes, two case labels and donors in both groups."""
+    rng = np.random.default_rng(0)
+    cells.X = rng.binomial(cells.X.toarray(), rng.uniform(0.005, 0.03, 20).repeat(36)[:, None])
+    cells.obs["mito"], cells.obs["donor"] = (
+        rng.uniform(0, 10, 720),
+        cells.obs["donor"].astype(str).replace({"D13": "D01"}),
+    )
+    cells.obs["site"] = np.where(
+        cells.obs["condition"] == "control", "control", np.resize(["core", "core", "edge"], 720)
+    )
+    cells = logged(cells[cells.X.sum(axis=1) > 0]) if how == "mean of logs" else cells
+    pooling = {"sample": "donor", "split_by": "cell_type", "aggregate": how[:4].strip(), "min_cells": 1}
+    for design in ({"groupby": "condition"}, {"groupby": "site", "foreground": ["core", "edge"]}):
+        options = design | {"covariate": "mito", "min_detected": 0.05, "n_top_genes": 40, "split_by": "cell_type"}
+        clrseq.pseudobulk(cells, groupby=design["groupby"], **pooling, output=tmp_path / "pooled.h5ad")
+        fits = fitted(read(tmp_path / "pooled.h5ad"), **options), fitted(cells, **options | pooling, pseudobulk=True)
+        for table in (partial(clrseq.rank_genes, by="score"), clrseq.summary):
+            pd.testing.assert_frame_equal(*map(table, fits), atol=1e-4, rtol=1e-3)
+        from_cells = [clrseq.predict(fit, cells)["predicted"] for fit in fits]
+        np.testing.assert_allclose(*from_cells, rtol=1e-4)
+
+
+def test_pseudobulk_keeps_or_names_every_column(cells, tmp_path, caplog):
+    cells.obs["state"] = np.random.default_rng(0).normal(size=720)
+    cells.obs["grade"] = np.where(cells.obs["state"] > 0, "high", "low")
+    cells.obs.groupby("donor", observed=True)["severity"].first().rename("FEV1/FVC").to_csv(tmp_path / "s.csv")
+    with caplog.at_level("INFO", "clrseq"):
+        bulk = clrseq.pseudobulk(
+            cells, sample="donor", metadata=tmp_path / "s.csv", mean_response="grade", response_order=["low,high"]
+        )
+    assert "FEV1/FVC as FEV1_FVC" in caplog.text and "not numbers: 'cell_type'" in caplog.text
+    np.testing.assert_allclose(
+        bulk.obs["grade"], (cells.obs["state"] > 0).groupby(cells.obs["donor"], observed=True).mean()
+    )
+    with refused("'state' varied within.*--mean-response"):
+        fitted(bulk, response="state")
+
+
+def test_features_that_are_not_genes_stay_out_unless_they_are_named(cells):
+    expected = fitted(cells[:, :78])
+    cells.var["feature_types"] = ["Gene Expression"] * 78 + ["Antibody Capture"] * 2
+    assert_same_genes(fit := fitted(cells), expected, 1e-9)
+    assert dict(fit.uns["clr"]["design"]["genes_dropped"].to_numpy()) == {"not genes": 2}
+    fit = fitted(cells, include_genes=["gene80"])
+    assert chosen(fit) == {*cells.var_names[:78], "gene80"}
+    np.testing.assert_allclose(clrseq.predict(fit, cells)["predicted"][:432], fit.obs["clr_predicted"][:432])

@@ -77,3 +77,36 @@ def test_kang_donors_are_in_both_groups():
     assert adata.uns["clr"]["heldout_folds"] == 2 and adata.uns["clr"]["heldout_r2"] > 0
     bulk = clrseq.pseudobulk(adata, sample="donor", groupby="condition")
     assert sorted(bulk.obs["sample"]) == ["ctrl101", "ctrl107", "stim101", "stim107"] and "clr_rank" not in bulk.var
+
+
+def test_sex_invents_no_finding_in_the_livers_and_is_named(caplog):
+    adata = read(DATA / "govaere_nafld_counts.h5ad")
+    clrseq.fit(adata, groupby="condition", foreground="NAFLD", background="control", response="fibrosis_stage")
+    sexed = adata.var.loc[["XIST", "RPS4Y1", "DDX3Y", "KDM5D", "EIF1AY", "UTY", "USP9Y"]]
+    assert (sexed["clr_padj"] > 0.05).all() and sexed["clr_origin"].isna().all()
+    assert "--covariate sex_inferred" in caplog.text
+    assert {"STMN2", "ITGBL1", "DTNA", "LOXL4"} <= set(leading(adata, 10, "score"))
+    # The same livers, as centred log2 CPM.
+    found = clrseq.predict(adata, DATA / "govaere_nafld.h5ad", model="total", recenter="cases").attrs["validation"]
+    assert found[0]["r2"] > 0.65 and "logs to the base 2" in caplog.text
+
+
+def test_colon_instability_is_predicted():
+    adata = read(DATA / "cptac_colon_protein.h5ad")
+    clrseq.fit(
+        adata, groupby="condition", foreground="tumour", background="normal", response="msi_high", sample="donor"
+    )
+    metrics = clrseq.summary(adata).iloc[0]
+    assert metrics["heldout_auc"] > 0.9 and metrics["heldout_brier"] < 0.1
+
+
+def test_spinal_fluid_travels_between_sites_once_recentred(caplog):
+    adata, new = (read(DATA / f"bader_ad_csf_{site}.h5ad") for site in ("sweden", "magdeburg"))
+    clrseq.fit(
+        adata, groupby="condition", foreground="AD", background="control", response="log2_t_tau", control_response=True
+    )
+    assert adata.uns["clr"]["preprocessing"]["scale"] == "log" and adata.var["clr_interaction_pval"].notna().all()
+    plain, shifted = (
+        clrseq.predict(adata, new, model="total", recenter=on).attrs["validation"][0] for on in (None, "controls")
+    )
+    assert plain["r2"] < 0 < shifted["r2"] and "--recenter controls" in caplog.text

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AS_GIVEN, arrays, fitted, read, refused, run, write
+from helpers import AS_GIVEN, arrays, fitted, folds_of, null_donors, read, refused, run, study, write
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, RidgeCV
 from sklearn.metrics import r2_score
@@ -11,11 +11,11 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import clrseq
-from clrseq.design.design import Design
 from clrseq.io.matrix import StoredMatrix
 from clrseq.model.dimensions import Dims, Setting
 from clrseq.model.study import RowStudy
 from clrseq.resampling.folds import Folds
+from clrseq.resampling.permutation import Units, shuffled_responses
 from clrseq.resampling.selection import select
 
 ONLY_PERMUTE = {"bootstraps": 0, "influence": False}
@@ -31,7 +31,7 @@ def test_auto_finds_the_true_dimensions():
 def test_baselines_equal_scikit_learns_on_the_same_folds(gaussian):
     fit = fitted(gaussian, **AS_GIVEN)
     table = clrseq.cv(fit, dims=[1, 3], folds=4, alpha=[0, 1]).set_index(["method", "dims"]).sort_index()
-    fold = Design.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), [], 1).folds(4, 0)[:80]
+    fold = folds_of(fit, 4)[:80]
     X, _, r = arrays(gaussian)
 
     def heldout(model):
@@ -66,25 +66,6 @@ def test_a_real_response_is_significant_and_a_seed_repeats(gaussian):
     pd.testing.assert_frame_equal(first.genes, second.genes)
     pd.testing.assert_frame_equal(first.model, second.model)
     assert not first.genes.equals(other.genes)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("covariate", [(), "age"])
-def test_null_p_values_are_uniform_with_a_random_score_for_each_donor(covariate):
-    # Donors differ in each gene independently, so the share of small p-values has a standard error of 0.5%.
-    adata, rng = clrseq.simulate(cases=72, controls=24, n_genes=60, dims=1), np.random.default_rng(100)
-    adata.X = 2 * adata.X + 3 * rng.normal(size=(16, 60)).repeat(6, axis=0)
-    adata.obs["donor"] = np.arange(16).repeat(6)
-    genes, models = [], []
-    for seed in range(40):
-        age, noise = np.random.default_rng(seed).normal(size=(2, 16)).repeat(6, axis=1)
-        adata.obs["age"], adata.obs["severity"] = age, noise + age * bool(covariate)
-        fit = fitted(adata, sample="donor", dims=1, covariate=covariate)
-        genes.append((fit.var["clr_pval"] < 0.05).mean())
-        models.append(clrseq.test(fit, permutations=19, seed=seed, **ONLY_PERMUTE).model.iloc[0])
-    assert 0.03 <= np.mean(genes) <= 0.07
-    assert models[0]["permuted"] == "samples"
-    assert np.mean([model["pval"] for model in models]) == pytest.approx(0.525, abs=0.137)  # three standard errors
 
 
 def test_a_response_that_varies_within_samples_is_permuted_within_them(cells):
@@ -157,3 +138,90 @@ def test_every_analysis_takes_several_responses_with_gaps(gaussian):
     genes = clrseq.posterior(fit, chains=2, draws=100, warmup=100).query("response == 'severity'")
     assert np.corrcoef(genes["loading"], genes["posterior_mean"])[0, 1] > 0.99
     assert clrseq.predict(fit, gaussian, posterior=True)["response"].value_counts().tolist() == [140, 140]
+
+
+def assert_uniform(p_values):
+    """For p-values from 19 permutations. Each bound is three standard errors."""
+    count = len(p_values)
+    assert np.mean(np.array(p_values) <= 0.05) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / count)
+    assert np.mean(p_values) == pytest.approx(0.525, abs=3 * 0.288 / np.sqrt(count))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("covariate", [(), "age"])
+def test_null_p_values_are_uniform_with_a_random_score_for_each_donor(covariate):
+    genes, models = [], []
+    for seed in range(150):
+        adata = clrseq.simulate("counts", cases=12, controls=4, n_genes=60, dims=1, cells=6, cell_type="A", seed=seed)
+        age, noise = np.random.default_rng(1000 + seed).normal(size=(2, 16)).repeat(6, axis=1)
+        adata.obs["age"], adata.obs["severity"] = age, noise + age * bool(covariate)
+        fit = fitted(adata, sample="donor", dims=1, covariate=covariate, contrastive_genes=0)
+        genes.append((fit.var["clr_pval"] < 0.05).mean())
+        models.append(clrseq.test(fit, permutations=19, seed=seed, **ONLY_PERMUTE).model.iloc[0])
+    assert 0.03 <= np.mean(genes) <= 0.07
+    assert models[0]["permuted"] == "samples"
+    assert_uniform([model["pval"] for model in models])
+
+
+def test_only_the_residual_is_permuted_when_there_are_covariates():
+    """Freedman and Lane: the covariate's own part of the response stays where it is."""
+    age, noise = np.random.default_rng(0).normal(size=(2, 30))
+    response = 10 * age + noise
+    shuffled = shuffled_responses(Units(None, response, np.zeros(30), np.arange(30), age[:, None]), 0)
+    fitted_part = np.polyval(np.polyfit(age, response, 1), age)
+    for number in range(3):
+        assert not np.allclose(shuffled(number), response)
+        np.testing.assert_allclose(np.sort(shuffled(number) - fitted_part), np.sort(response - fitted_part), atol=1e-9)
+
+
+def test_a_covariates_effect_on_the_response_changes_no_p_value():
+    rng = np.random.default_rng(0)
+    X, (age, noise), found = (
+        rng.normal(size=(40, 3)) @ rng.normal(size=(3, 30)) + rng.normal(size=(40, 30)),
+        rng.normal(size=(2, 40)),
+        [],
+    )
+    for slope in (0, 5):
+        fit = fitted(study(X, 20, (noise + slope * age)[:20], age=age), covariate="age", dims=1)
+        found.append(clrseq.test(fit, permutations=199, **ONLY_PERMUTE).model["pval"][0])
+    assert found[0] == found[1] and 0.02 < found[0] < 0.98
+
+
+def test_the_permutation_test_ignores_dimensions_that_were_chosen_with_the_response():
+    adata = clrseq.simulate(cases=24, controls=24, n_genes=30, dims=1)
+    chosen = fitted(adata, dims="auto")
+    blind = fitted(adata, dims=5, shared_dims=chosen.varm["clr_S"].shape[1])
+    assert chosen.varm["clr_W"].shape[1] != 5
+    pd.testing.assert_frame_equal(*(clrseq.test(fit, permutations=19, **ONLY_PERMUTE).model for fit in (chosen, blind)))
+
+
+def test_auto_survives_folds_in_which_the_response_is_constant():
+    adata = clrseq.simulate(cases=30, controls=30, n_genes=12)
+    adata.obs["severity"] = np.isin(np.arange(60), [3, 7]).astype(float)
+    assert np.isfinite(fitted(adata, dims="auto").uns["clr"]["heldout_r2"])
+
+
+def test_gram_matrices_and_rows_give_the_same_resamples(monkeypatch):
+    adata = null_donors(0, genes=20)
+    adata.obs["depth"] = np.random.default_rng(0).normal(size=adata.n_obs)
+    fit, options = fitted(adata, sample="donor", covariate="depth"), {"permutations": 39, "bootstraps": 5}
+    by_grams = clrseq.test(fit, **options)
+    monkeypatch.setattr("clrseq.pipeline.resample._suits_grams", lambda _: False)
+    for found, expected in zip(by_grams, clrseq.test(fit, **options), strict=True):
+        pd.testing.assert_frame_equal(found, expected, atol=1e-3)
+
+
+def test_refits_in_the_samples_span_and_on_two_cores_change_nothing(monkeypatch):
+    fit = fitted(clrseq.simulate(cases=15, controls=12, n_genes=200))
+
+    def results(threads):
+        cv = clrseq.cv(fit, dims=[1, 2], folds=4, threads=threads)
+        return cv, *clrseq.test(fit, permutations=19, bootstraps=6, threads=threads)
+
+    monkeypatch.setattr("clrseq.resampling.refits._SECONDS_WORTH_FORKING", 0)
+    alone, forked = results(1), results(2)
+    for module in ("folds", "stability"):
+        monkeypatch.setattr(f"clrseq.resampling.{module}.in_own_span", lambda study: (study, None))
+    for expected, side_by_side, in_gene_space in zip(alone, forked, results(1), strict=True):
+        pd.testing.assert_frame_equal(side_by_side, expected, check_exact=True)
+        pd.testing.assert_frame_equal(in_gene_space, expected, atol=5e-3, rtol=5e-3)

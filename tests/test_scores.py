@@ -3,21 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scanpy as sc
-from helpers import AS_GIVEN, arrays, fitted, residual, table_of
+from helpers import AS_GIVEN, arrays, fitted, folds_of, residual, study, table_of
 from scipy import stats
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 import clrseq
-from clrseq.design.design import Design
-
-
-def t_test(values, nuisance, response):
-    """The p-value of the last coefficient, gene by gene, by ordinary least squares."""
-    design = np.column_stack([np.ones(len(response)), nuisance, response])
-    slopes, squares, _, _ = np.linalg.lstsq(design, values, rcond=None)
-    freedom = len(design) - design.shape[1]
-    error = np.sqrt(squares / freedom * np.linalg.inv(design.T @ design)[-1, -1])
-    return 2 * stats.t.sf(np.abs(slopes[-1] / error), freedom)
 
 
 def correlations(values, response):
@@ -39,9 +30,6 @@ def test_gene_table_and_layer(covariate, n_genes):
     np.testing.assert_allclose(fit.layers["clr_contrastive"][:80].toarray(), contrastive, atol=1e-5)
     np.testing.assert_allclose(table["association"], correlations(contrastive, residual(r, nuisance)), atol=1e-9)
     np.testing.assert_allclose(table["marginal"], correlations(X, r), atol=1e-9)
-    p_values = t_test(X, np.column_stack([nuisance, X @ S]), r)
-    np.testing.assert_allclose(table["pval"], p_values, rtol=1e-6)
-    np.testing.assert_allclose(table["padj"], stats.false_discovery_control(p_values), rtol=1e-6)
     predicted = adjusted @ table["weight"].to_numpy() + r - residual(r, nuisance)
     np.testing.assert_allclose(fit.obs["clr_predicted"][:80], predicted, atol=1e-9)
     np.testing.assert_array_equal(table["loading"], fit.varm["clr_W"][:, 0])
@@ -55,20 +43,11 @@ def test_covariates_equal_fitting_the_residuals(gaussian):
     assert fit.uns["clr"]["log_likelihood"] == pytest.approx(model.log_likelihood_, abs=1e-5)
 
 
-def test_p_values_use_sample_means_when_the_response_belongs_to_samples(cells):
-    sc.pp.log1p(cells)
-    fit = fitted(cells, sample="donor")
-    means = fit.to_df().astype(float).groupby(fit.obs["donor"], observed=True).mean().to_numpy()[:12]
-    severity = fit.obs.groupby("donor", observed=True)["severity"].first().to_numpy()[:12]
-    np.testing.assert_allclose(table_of(fit)["pval"], t_test(means, means @ fit.varm["clr_S"], severity), rtol=1e-6)
-
-
 @pytest.mark.parametrize("sample", [None, "donor"])
 def test_heldout_r2_equals_refitting_by_hand(cells, sample):
     cells.X = np.log1p(cells.X.toarray().astype(float))
     fit = fitted(cells, **AS_GIVEN, sample=sample)
-    names = list(fit.uns["clr"]["design"]["sample_names"])
-    fold = Design.unpack(fit.obsm["clr_design"], fit.obs_names.to_numpy(), names, 1).folds(5, 0)
+    fold = folds_of(fit)
     if sample:
         assert (pd.Series(fold).groupby(fit.obs["donor"].to_numpy()).nunique() == 1).all()
     table = fit.obs.assign(predicted=np.nan)
@@ -100,8 +79,7 @@ def test_each_response_has_its_own_ranking_and_prediction(gaussian):
     for column, name in enumerate(["severity", "other/score"]):
         assert np.corrcoef(table_of(fit, response=name)["loading"], gaussian.varm["true_W"][:, column])[0, 1] > 0.95
     X, other = arrays(gaussian)[0][20:], gaussian.obs["other/score"].to_numpy()[20:80]
-    expected = t_test(X, X @ fit.varm["clr_S"], other)
-    np.testing.assert_allclose(table_of(fit, response="other/score")["pval"], expected, rtol=1e-6)
+    np.testing.assert_allclose(table_of(fit, response="other/score")["effect"], np.polyfit(other, X, 1)[0], atol=1e-9)
     assert (fit.uns["clr"]["heldout_r2"] > 0.7).all()
     assert fit.obs["clr_predicted_other-score"][:80].mean() == pytest.approx(other.mean(), abs=1e-6)
 
@@ -112,3 +90,29 @@ def test_planted_genes_are_found_in_the_right_cell_type():
     planted = set(cells.var_names[cells.var["planted"]])
     assert set(clrseq.rank_genes(fit, group="A", by="association", top=len(planted))["gene"]) == planted
     assert list(clrseq.summary(fit)["verdict"]) == ["predicts", "none"]
+
+
+def test_r2_with_covariates_has_a_heldout_baseline():
+    adata, rng = clrseq.simulate(cases=24, controls=24, n_genes=40, dims=1), np.random.default_rng(0)
+    adata.obs[["age", "rin", "pmi"]] = rng.normal(size=(48, 3))
+    adata.obs["severity"] += 2 * adata.obs["age"]
+    fit = fitted(adata, dims=1, covariate=["age", "rin", "pmi"])
+    held, folds = fit.uns["clr"]["heldout"], PredefinedSplit(folds_of(fit)[:24])
+    alone = cross_val_predict(LinearRegression(), adata.obs[["age", "rin", "pmi"]][:24], held["observed"], cv=folds)
+    for column, name in (("predicted", "heldout_r2"), ("total", "heldout_r2_total")):
+        expected = 1 - ((held["observed"] - held[column]) ** 2).sum() / ((held["observed"] - alone) ** 2).sum()
+        assert clrseq.summary(fit)[name][0] == pytest.approx(expected, abs=1e-8)
+
+
+def test_r2_is_measured_within_donors_when_the_donor_is_a_covariate():
+    rng, donor = np.random.default_rng(0), np.arange(12).repeat(30)
+    state = rng.normal(size=360) * (donor < 8)
+    X = np.outer(state, rng.normal(size=40)) + rng.normal(size=(360, 40)) + 5 * rng.normal(size=(12, 40))[donor]
+    response = state + 0.5 * rng.normal(size=360) + 3 * rng.normal(size=12)[donor]
+    fit = fitted(
+        study(X, 240, response[:240], donor=donor.astype(str)), sample="donor", covariate="donor:categorical", dims=1
+    )
+    held = fit.uns["clr"]["heldout"]
+    within = held["observed"] - held["observed"].groupby(donor[:240]).transform("mean")
+    expected = 1 - ((held["observed"] - held["predicted"]) ** 2).sum() / (within**2).sum()
+    assert fit.uns["clr"]["heldout_r2"] == pytest.approx(expected) and expected > 0.7

@@ -3,9 +3,12 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, write
+from helpers import DESIGN, ROOT, assert_same_genes, bulk_counts, fitted, read, write
+
+import clrseq
 
 pytest.importorskip("snakemake")
 pytestmark = pytest.mark.slow
@@ -57,3 +60,39 @@ def test_the_config_is_validated(tmp_path):
     config = {"datasets": {"study": {"path": "x.h5ad", "pseudobulk": True, "contrasts": {"main": CONTRAST}}}}
     (tmp_path / "config.json").write_text(json.dumps(config))
     assert "'sample' is a required property" in snakemake(tmp_path, "--configfile", "config.json", status=1)
+
+
+def test_it_gives_what_the_commands_give(cells, tmp_path):
+    """For means with a covariate that each cell has for itself, and for a count table."""
+    cells.obs["mito"] = np.random.default_rng(0).uniform(0, 10, cells.n_obs)
+    cells.obs.loc[cells.obs_names[::7], "mito"] = np.nan
+    write(cells, tmp_path / "cells.h5ad")
+    (bulk := bulk_counts()).to_df().T.astype(int).to_csv(tmp_path / "counts.tsv.gz", sep="\t")
+    bulk.obs.to_csv(tmp_path / "sheet.csv")
+    options = {"covariate": ["mito"], "aggregate": "mean", "dims": 2}
+    datasets = {
+        "cells": {
+            "path": "cells.h5ad",
+            "sample": "donor",
+            "pseudobulk": True,
+            "contrasts": {"c": CONTRAST | {"options": options}},
+        },
+        "table": {
+            "path": "counts.tsv.gz",
+            "metadata": "sheet.csv",
+            "contrasts": {"c": CONTRAST | {"options": {"results_only": True}}},
+        },
+    }
+    settings = {
+        "by": "pval",
+        "rank": {"fdr": 0.05},
+        "test": {"permutations": 19, "bootstraps": 0, "no_influence": True},
+    }
+    (tmp_path / "config.json").write_text(json.dumps({"datasets": datasets, **settings}))
+    snakemake(tmp_path, "--configfile", "config.json", "--notemp")
+    results = tmp_path / "results"
+    assert_same_genes(results / "cells/c/fit.h5ad", fitted(cells, sample="donor", pseudobulk=True, **options), 1e-9)
+    expected = clrseq.rank_genes(clrseq.fit(bulk, **DESIGN, copy=True), by="pval", fdr=0.05)
+    assert list(pd.read_csv(results / "table/c/groups/all/genes.tsv", sep="\t")["gene"]) == list(expected["gene"])
+    assert read(results / "cells/c/pseudobulk.h5ad").n_obs == 20
+    assert all(read(path).X is None for path in results.glob("*/c/groups/all/tested.h5ad"))

@@ -9,8 +9,8 @@ CLRSEQ = [sys.executable, "-m", "clrseq"] if find_spec("clrseq") else ["clrseq"]
 CONTRAST = config["outdir"] + "/{dataset}/{contrast}"
 GROUP = CONTRAST + "/groups/{group}"
 UNSPLIT = "all"
-# Of a contrast's options, those that act on cells, and so go to the pseudobulk step if there is one.
-CELL_OPTIONS = ("layer", "use_raw", "input_scale", "min_cells", "aggregate", "mean_response")
+# Of a contrast's options, those that `clrseq pseudobulk` takes too.
+POOLING_OPTIONS = ("layer", "use_raw", "input_scale", "min_cells", "aggregate", "response_order")
 
 
 def as_flags(options):
@@ -38,33 +38,29 @@ def cell_inputs(wildcards):
     return {"data": dataset["path"]} | ({"metadata": dataset["metadata"]} if "metadata" in dataset else {})
 
 
-def shared_options(wildcards):
-    dataset = dataset_of(wildcards)
-    return {"groupby": contrast_of(wildcards)["groupby"]} | {name: dataset.get(name) for name in ("sample", "split_by")}
+def fit_options(wildcards):
+    """Exactly what a user would give `clrseq fit`."""
+    dataset, contrast = dataset_of(wildcards), contrast_of(wildcards)
+    options = {name: contrast[name] for name in ("groupby", "foreground", "background", "response")}
+    options |= {name: dataset.get(name) for name in ("sample", "split_by", "pseudobulk", "metadata")}
+    # A fit of pseudobulks keeps all that it needs, so the cells are not copied.
+    return options | {"results_only": dataset.get("pseudobulk")} | contrast.get("options", {})
 
 
 def pseudobulk_flags(wildcards):
-    contrast = contrast_of(wildcards)
-    options = {name: contrast.get("options", {}).get(name) for name in CELL_OPTIONS}
-    options["mean_response"] = contrast["response"] if options["mean_response"] else None
-    return as_flags(shared_options(wildcards) | options | {"metadata": dataset_of(wildcards).get("metadata")})
+    options = fit_options(wildcards)
+    chosen = {name: options.get(name) for name in ("sample", "groupby", "split_by", "metadata", *POOLING_OPTIONS)}
+    return as_flags(chosen | {"mean_response": options["response"] if options.get("mean_response") else None})
 
 
 def fit_inputs(wildcards):
-    options = contrast_of(wildcards).get("options", {})
-    lists = {name: options[name] for name in ("genes", "include_genes") if name in options}
-    if dataset_of(wildcards).get("pseudobulk"):
-        return {"data": CONTRAST.format(**wildcards) + "/pseudobulk.h5ad"} | lists
-    return cell_inputs(wildcards) | lists
+    options = fit_options(wildcards)
+    return cell_inputs(wildcards) | {name: options[name] for name in ("genes", "include_genes") if name in options}
 
 
-def fit_flags(wildcards):
-    dataset, contrast = dataset_of(wildcards), contrast_of(wildcards)
-    options = shared_options(wildcards) | {name: contrast[name] for name in ("foreground", "background", "response")}
-    options |= contrast.get("options", {})
-    if dataset.get("pseudobulk"):
-        return as_flags({name: value for name, value in options.items() if name not in CELL_OPTIONS})
-    return as_flags(options | {"metadata": dataset.get("metadata")})
+def pseudobulk_files(_):
+    pooled = [each for each in contrasts() if config["datasets"][each["dataset"]].get("pseudobulk")]
+    return [CONTRAST.format(**each) + "/pseudobulk.h5ad" for each in pooled]
 
 
 def key_of(wildcards):

@@ -26,9 +26,9 @@ $defs:
 properties:
   outdir: {type: string, default: results}
   by:
-    description: The score that orders genes in the tables, the enrichment and the reports.
-    enum: [loading, association, weight]
-    default: loading
+    description: The order of genes in the tables, the enrichment and the reports. By default, each command's own.
+    enum: [score, effect, pval, loading, association, weight]
+  rank: {$ref: "#/$defs/options"}
   test: {$ref: "#/$defs/options"}
   enrich: {$ref: "#/$defs/options"}
   datasets:
@@ -42,7 +42,7 @@ properties:
       if: {properties: {pseudobulk: {const: true}}, required: [pseudobulk]}
       then: {required: [sample]}
       properties:
-        path: {type: string}
+        path: {type: string, description: "An .h5ad file or a zarr store; or a count table, with metadata."}
         sample: {type: string, description: The obs column of donors or samples.}
         split_by: {type: string, description: The obs column of cell types to fan out over.}
         pseudobulk: {type: boolean}

@@ -27,7 +27,7 @@ datasets:
         response: [severity]
         options: {dims: 2}
 
-by: association
+by: score
 # Few, to keep the example quick. Leave this out to get 1,000 and 200, with influence.
 test: {permutations: 99, bootstraps: 10, no_influence: true}
 enrich: {top: 30}

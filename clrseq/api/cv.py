@@ -30,6 +30,7 @@ def cv(
     threads: int | None = None,
     output: PathLike | None = None,
     inplace: bool = False,
+    results_only: bool = False,
     source: PathLike | None = None,
 ) -> pd.DataFrame:
     """Cross-validate dimensions on a fit's rows and genes, beside PCA + regression and ridge.
@@ -61,5 +62,7 @@ def cv(
     for weight in alphas:
         require_range("--alpha", weight, 0)
     run = partial(compare_dimensions, grid=grid, shared=shared_dims, alphas=alphas, count=folds, seed=seed)
-    fits = analyse("cv", run, announce_cv, Target(data, key, group, output, inplace, threads, source), seed)
+    fits = analyse(
+        "cv", run, announce_cv, Target(data, key, group, output, inplace, results_only, threads, source), seed
+    )
     return combined([fit.labelled(fit.cv.table) for fit in fits if fit.cv])

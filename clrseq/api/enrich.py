@@ -36,6 +36,7 @@ def enrich(
     threads: int | None = None,
     output: PathLike | None = None,
     inplace: bool = False,
+    results_only: bool = False,
 ) -> pd.DataFrame:
     """Find gene sets that are enriched in a fit's ranking, through gseapy and with no network.
 
@@ -83,6 +84,6 @@ def enrich(
         permutations=permutations,
         seed=seed,
     )
-    target = Target(data, key, group, output, inplace, threads)
+    target = Target(data, key, group, output, inplace, results_only, threads)
     fits = analyse("enrich", partial(enriched_sets, query), announce_enrich, target, seed)
     return combined([fit.labelled(fit.enrich.table) for fit in fits if fit.enrich])

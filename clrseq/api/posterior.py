@@ -27,6 +27,7 @@ def posterior(
     threads: int | None = None,
     output: PathLike | None = None,
     inplace: bool = False,
+    results_only: bool = False,
     source: PathLike | None = None,
 ) -> pd.DataFrame:
     """Sample the Bayesian variant of a fit, for credible intervals and the posterior predictive.
@@ -54,6 +55,10 @@ def posterior(
 
     run = partial(sample_posterior, chains=chains, draws=draws, warmup=warmup, level=level, seed=seed)
     fits = analyse(
-        "posterior", run, announce_posterior, Target(data, key, group, output, inplace, threads, source), seed
+        "posterior",
+        run,
+        announce_posterior,
+        Target(data, key, group, output, inplace, results_only, threads, source),
+        seed,
     )
     return combined([fit.labelled(fit.posterior.genes) for fit in fits if fit.posterior])

@@ -38,6 +38,7 @@ def test(
     threads: int | None = None,
     output: PathLike | None = None,
     inplace: bool = False,
+    results_only: bool = False,
     source: PathLike | None = None,
 ) -> Results:
     """Tell a finding from noise, by permutation, bootstrap and leaving each sample out.
@@ -72,7 +73,9 @@ def test(
 
     counts: dict[str, Any] = {"permutations": permutations, "bootstraps": bootstraps}
     run = partial(resample, **counts, influence=influence, top=top, level=level, seed=seed)
-    fits = analyse("test", run, announce_test, Target(data, key, group, output, inplace, threads, source), seed)
+    fits = analyse(
+        "test", run, announce_test, Target(data, key, group, output, inplace, results_only, threads, source), seed
+    )
     return Results(*(combined([fit.labelled(getattr(fit.test, part)) for fit in fits]) for part in Results._fields))
 
 

@@ -9,7 +9,7 @@ from .console import Outputs, passed_on
 from .options import option
 
 
-@options.also_takes("inplace", "seed", "threads")
+@options.also_takes("inplace", "results_only", "seed", "threads")
 def cv(
     data: options.Fitted,
     output: options.TablesOrCopy = None,

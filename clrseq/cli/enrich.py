@@ -11,7 +11,7 @@ from .console import Outputs, passed_on
 from .options import option
 
 
-@options.also_takes("inplace", "seed", "threads")
+@options.also_takes("inplace", "results_only", "seed", "threads")
 def enrich(
     data: options.Fitted,
     gene_sets: Annotated[list[Path], option("A GMT or GMX file, such as GO, KEGG or Hallmark. Repeats.", "FILE")],

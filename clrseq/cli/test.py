@@ -10,7 +10,7 @@ from .console import Outputs, check_tables, deliver, passed_on
 from .options import flag, option
 
 
-@options.also_takes("inplace", "seed", "threads")
+@options.also_takes("inplace", "results_only", "seed", "threads")
 def test(
     data: options.Fitted,
     output: options.TablesOrCopy = None,

@@ -36,8 +36,10 @@ def too_few_cells(min_cells: int) -> str:
 def means_by_unit(values: Array, unit: Array, n_cells: Array | None = None) -> Array:
     """Each column's mean in each unit, ignoring NaN. Rows that are pseudobulks already weigh as their cells do."""
     known, sums = ~np.isnan(values), indicator(unit, int(unit.max()) + 1, n_cells)
+    # Measured from a unit's first row, a value that is the same throughout comes back exactly.
+    first = np.nan_to_num(values[first_rows(unit)])
     with np.errstate(invalid="ignore"):
-        return (sums @ np.where(known, values, 0)) / (sums @ known.astype(float))
+        return first + (sums @ np.where(known, values - first[unit], 0)) / (sums @ known.astype(float))
 
 
 def covariates_by_unit(table: pd.DataFrame, unit: Array, sample_names: Array, n_cells: Array | None) -> pd.DataFrame:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, indicator, mean_by, orthonormal, with_intercept
+from ..arrays import Array, orthonormal, with_intercept
 
 
 @dataclass(frozen=True)
@@ -35,13 +34,13 @@ class Slopes:
         return Slopes(np.full(n_genes, np.nan), np.full(n_genes, np.nan), np.nan, 0)
 
 
-def _unit_scale(columns: Array) -> Array:
+def unit_scale(columns: Array) -> Array:
     centred = columns - columns.mean(axis=0)
     spread = centred.std(axis=0)
     return centred / np.where(spread > 1e-12 * np.abs(columns).max(axis=0, initial=0), spread, np.inf)
 
 
-def _residual(variable: Array, basis: Array) -> Array:
+def left_by(variable: Array, basis: Array) -> Array:
     """Zero if the basis explains it all."""
     left = variable - basis @ (basis.T @ variable)
     return left if left @ left > 1e-10 * ((variable - variable.mean()) ** 2).sum() > 0 else np.zeros(len(left))
@@ -60,8 +59,8 @@ class Regression:
 
     def __init__(self, rows: Array, nuisance: Array, variable: Array) -> None:
         self.rows = rows
-        basis = orthonormal(with_intercept(_unit_scale(nuisance[rows])))
-        left = _residual(variable[rows], basis)
+        basis = orthonormal(with_intercept(unit_scale(nuisance[rows])))
+        left = left_by(variable[rows], basis)
         self.length = float(np.linalg.norm(left))
         self.freedom = int(rows.sum()) - basis.shape[1] - bool(self.length)
         self.columns = np.zeros((len(rows), basis.shape[1] + 1))
@@ -94,58 +93,3 @@ class SampleMeans:
     def __init__(self, codes: Array) -> None:
         self.rows, self.columns = np.ones(len(codes), bool), np.empty((len(codes), 0))
         self.codes, self.weights = codes, 1 / np.bincount(codes)[codes]
-
-
-class WithinSamples:
-    """A slope within each sample, and their mean, which is judged by how well the samples agree."""
-
-    # The variance of the samples' true slopes, relative to the sampling variance of a typical one.
-    _RATIOS = np.r_[0, np.logspace(-2, 4, 13)]
-
-    def __init__(self, rows: Array, nuisance: Array, variable: Array, samples: Array) -> None:
-        self.rows = rows
-        self.samples, codes = np.unique(samples[rows], return_inverse=True)
-        both = np.column_stack([_unit_scale(nuisance[rows]), variable[rows]])
-        both -= mean_by(codes, len(self.samples), both)[codes]
-        basis = orthonormal(both[:, :-1])
-        left = _residual(both[:, -1], basis)
-        self.columns, self.weights = np.zeros((len(rows), basis.shape[1])), np.zeros(len(rows))
-        self.codes = np.full(len(rows), -1)
-        self.columns[rows], self.weights[rows], self.codes[rows] = basis, left, codes
-        self.overlap = indicator(codes, len(self.samples), left) @ basis
-        self.information = np.bincount(codes, left**2)
-        # A sample in which the variable itself is constant has no slope.
-        own = np.bincount(codes, both[:, -1] ** 2)
-        self.usable = (own > 1e-10 * own.max()) & (self.information > 0)
-
-    def each_slope(self, sums: Sums) -> Array:
-        return (sums.by_code - self.overlap @ sums.dense)[self.usable] / self.information[self.usable, None]
-
-    def _sample_weights(self, slopes: Array) -> Array:
-        """Inverse variances, under the ratio that the restricted likelihood of all genes prefers."""
-        noise = np.median(self.information[self.usable]) / self.information[self.usable]
-        slopes = slopes[:, slopes.var(axis=0) > 0]
-
-        def deviance(weights: Array) -> float:
-            misfit = weights @ (slopes - weights @ slopes / weights.sum()) ** 2
-            spread = (len(weights) - 1) * np.log(misfit).sum() / max(len(misfit), 1)
-            return float(spread - np.log(weights).sum() + np.log(weights.sum()))
-
-        return min((1 / (noise + ratio) for ratio in self._RATIOS), key=deviance)
-
-    def mean_of(self, slopes: Array) -> Slopes:
-        if len(slopes) < 2:
-            return Slopes.unknown(slopes.shape[1])
-        weights = self._sample_weights(slopes)
-        effect = weights @ slopes / weights.sum()
-        residuals = (slopes - effect) * np.sqrt(weights)[:, None]
-        variance, influence = (residuals**2).sum(axis=0) / (len(slopes) - 1), np.sqrt(weights) / weights.sum()
-        return Slopes(
-            effect, variance, 1 / weights.sum(), len(slopes) - 1, self.samples[self.usable], influence, residuals
-        )
-
-    def slopes(self, sums: Sums) -> Slopes:
-        return self.mean_of(self.each_slope(sums))
-
-
-Summand: TypeAlias = Regression | SampleMeans | WithinSamples

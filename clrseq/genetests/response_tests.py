@@ -11,7 +11,8 @@ import pandas as pd
 from ..arrays import Array
 from ..design.design import Design
 from .columns import Moderated, carried_by_shared, interaction, origins, replication_score
-from .regression import Regression, SampleMeans, Slopes, Sums, WithinSamples
+from .regression import Regression, SampleMeans, Slopes, Sums
+from .within_samples import WithinSamples
 
 
 class ResponseTests:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,12 +100,16 @@ def convert(dataset: Dataset, draft: Path) -> None:
             _convert_zarr(source, target)
 
 
-def copy_annotations(dataset: Dataset, draft: Path) -> None:
-    """obs and var alone."""
+def copy_annotations(dataset: Dataset, draft: Path, slots: Collection[str]) -> None:
+    """obs and var, and these elements of obsm, varm and uns."""
     import anndata
 
+    kept: dict[str, dict] = {"obsm": {}, "varm": {}, "uns": {}}
+    for container, key in (slot.split("/", 1) for slot in slots):
+        if container in kept and key in dataset.keys(container):
+            kept[container][key] = dataset.get(container, key)
     with quiet_anndata():
-        write_anndata(anndata.AnnData(obs=dataset.obs().copy(), var=dataset.var().copy()), draft)
+        write_anndata(anndata.AnnData(obs=dataset.obs().copy(), var=dataset.var().copy(), **kept), draft)
 
 
 def _stored_elsewhere(group: h5py.Group, seen: set) -> Iterator[str]:

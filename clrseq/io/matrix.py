@@ -14,10 +14,12 @@ from scipy import sparse
 
 from ..arrays import Array, Rows
 from ..errors import ClrseqError
+from .hdf5_reads import read_span
 from .store import is_array, open_store
 
 CHUNK_VALUES = 4_000_000
 CHUNK_ROWS = 4096
+_VALUES_READ_ONCE = 12_000_000
 
 Range = tuple[int, int]
 
@@ -52,8 +54,8 @@ def _compressed(data: Array, indices: Array, offsets: Array, width: int) -> spar
 
 
 def read_compressed(group: Any, offsets: Array, width: int) -> sparse.csr_matrix:
-    span = slice(int(offsets[0]), int(offsets[-1]))
-    return _compressed(group["data"][span], group["indices"][span], offsets, width)
+    data, indices = (read_span(group[name], int(offsets[0]), int(offsets[-1])) for name in ("data", "indices"))
+    return _compressed(data, indices, offsets, width)
 
 
 def as_rows(block: Any) -> Rows:
@@ -215,6 +217,7 @@ class StoredMatrix(Matrix):
 
     def __init__(self, path: Path, name: str, shape: tuple[int, int]) -> None:
         self.path, self.name, self.shape = path.absolute(), name, shape
+        self._held: dict[Range, Rows] = {}
 
     @cached_property
     def size(self) -> int:
@@ -232,6 +235,16 @@ class StoredMatrix(Matrix):
         return self._ranges
 
     def read(self, start: int, stop: int) -> Rows:
+        if self.size > _VALUES_READ_ONCE:
+            return self._read(start, stop)
+        if (start, stop) not in self._held:
+            self._held[start, stop] = self._read(start, stop)
+        return self._held[start, stop]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_held": {}}
+
+    def _read(self, start: int, stop: int) -> Rows:
         if not self.path.exists():
             raise ClrseqError(
                 f"A worker cannot see {self.path}, or it has been removed. The input, and TMPDIR for a CSC matrix, "
@@ -239,7 +252,7 @@ class StoredMatrix(Matrix):
             )
         with open_store(self.path) as root:
             if is_array(element := root[self.name]):
-                return as_rows(element[start:stop])
+                return as_rows(read_span(element, start, stop))
             return read_compressed(element, element["indptr"][start : stop + 1], self.shape[1])
 
 

@@ -87,8 +87,10 @@ def destination(
         copying = background.submit(copy_bytes, source, draft, cancelled) if as_bytes else None
 
         def store(update: Update) -> None:
-            if copying is None:
-                (copy_annotations if results_only else convert)(dataset, draft)
+            if results_only:
+                copy_annotations(dataset, draft, update.keep)
+            elif copying is None:
+                convert(dataset, draft)
             else:
                 copying.result()
                 if not inplace:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..errors import ClrseqError
 from .dataset import column_order
+from .layers import Layer
 from .store import quiet_anndata
 
 if TYPE_CHECKING:
@@ -22,55 +23,40 @@ if TYPE_CHECKING:
 _ELEMENT_BYTES = 8192
 
 
-@dataclass(frozen=True)
-class Layer:
-    """A sparse layer that is filled on a grid of rows and columns, both ascending."""
+class Deferred(NamedTuple):
+    """A large value that is made only as it is written."""
 
-    name: str
-    shape: tuple[int, int]
-    rows: Array
-    columns: Array
-
-    def allocate(self, make: Callable[[str, tuple[int], type], Any]) -> dict[str, Any]:
-        size = len(self.rows) * len(self.columns)
-        offset_type = np.int32 if size < 2**31 else np.int64
-        lengths = np.zeros(self.shape[0] + 1, offset_type)
-        lengths[self.rows + 1] = len(self.columns)
-        arrays = {"data": make("data", (size,), np.float32), "indices": make("indices", (size,), np.int32)}
-        arrays["indptr"] = make("indptr", lengths.shape, offset_type)
-        arrays["indptr"][:] = np.cumsum(lengths)
-        return arrays
+    make: Callable[[], Array]
+    size: int
 
 
 @dataclass
 class Update:
-    """Slots are paths such as `obs/clr_predicted`. A value may be a function that makes it when due."""
+    """Slots are paths such as `obs/clr_predicted`."""
 
     remove: list[str] = field(default_factory=list)
+    keep: list[str] = field(default_factory=list)  # even in a file of results only
     add: dict[str, Any] = field(default_factory=dict)
     layers: list[Layer] = field(default_factory=list)
     # Yields (index of the layer, its next rows), for all layers in one pass over the data.
     layer_blocks: Callable[[], Iterable[tuple[int, Array]]] = list
 
     def stored_size(self) -> int:
-        layers = sum(8 * (len(layer.rows) * len(layer.columns) + layer.shape[0]) for layer in self.layers)
-        return layers + sum(stored_size(_made(value)) for value in self.add.values())
+        return sum(layer.stored_size for layer in self.layers) + sum(stored_size(value) for value in self.add.values())
 
-    def _fill_layers(self, arrays: list[dict[str, Any]]) -> None:
-        filled = [0] * len(arrays)
-        for index, block in self.layer_blocks() if arrays else []:
-            span = slice(filled[index], filled[index] + block.size)
-            arrays[index]["data"][span] = block.ravel()
-            arrays[index]["indices"][span] = np.tile(self.layers[index].columns.astype(np.int32), len(block))
-            filled[index] = span.stop
+    def _fill_layers(self, targets: Sequence[Any]) -> None:
+        filled = [0] * len(targets)
+        for index, block in self.layer_blocks() if targets else []:
+            targets[index][filled[index] : filled[index] + block.size] = block.ravel()
+            filled[index] += block.size
 
     def apply_in_memory(self, adata: AnnData) -> None:
         # Everything that can fail comes before the first change.
-        arrays = [layer.allocate(lambda _, size, dtype: np.empty(size, dtype)) for layer in self.layers]
-        self._fill_layers(arrays)
+        data = [np.empty(layer.size, np.float32) for layer in self.layers]
+        self._fill_layers(data)
         values = {slot: _made(value) for slot, value in self.add.items()}
-        for layer, parts in zip(self.layers, arrays, strict=True):
-            values[f"layers/{layer.name}"] = sparse.csr_matrix(tuple(parts.values()), shape=layer.shape)
+        values |= {f"layers/{layer.name}": layer.in_memory(each) for layer, each in zip(self.layers, data, strict=True)}
+
         for slot in self.remove:
             container, key = slot.split("/", 1)
             if key in getattr(adata, container):
@@ -97,12 +83,7 @@ class Update:
             parent, key = slot.rsplit("/", 1)
             with quiet_anndata():
                 write_elem(root[parent], key, _made(value))
-        arrays = []
-        for layer in self.layers:
-            group = _container(root, "layers").create_group(layer.name)
-            group.attrs.update({"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": layer.shape})
-            arrays.append(layer.allocate(group.create_dataset))
-        self._fill_layers(arrays)
+        self._fill_layers([layer.in_file(_container(root, "layers")) for layer in self.layers])
 
 
 def _container(root: h5py.File, name: str) -> h5py.Group:
@@ -115,11 +96,13 @@ def _container(root: h5py.File, name: str) -> h5py.Group:
 
 
 def _made(value: Any) -> Any:
-    return portable(value() if callable(value) else value)
+    return portable(value.make() if isinstance(value, Deferred) else value)
 
 
 def stored_size(value: Any) -> int:
     """A generous estimate of the bytes that a value takes in HDF5."""
+    if isinstance(value, Deferred):
+        return _ELEMENT_BYTES + value.size
     if isinstance(value, pd.DataFrame):
         value = dict(enumerate([value.index, *(column for _, column in value.items())]))
     if isinstance(value, Mapping):
@@ -128,7 +111,7 @@ def stored_size(value: Any) -> int:
         return 4 * _ELEMENT_BYTES + 16 * value.nnz + 8 * max(value.shape)
     array = np.asarray(value)
     return _ELEMENT_BYTES + (
-        sum(len(str(item)) + 48 for item in array.flat) if array.dtype.kind in "OU" else array.nbytes
+        sum(map(len, map(str, array.flat))) + 48 * array.size if array.dtype.kind in "OU" else array.nbytes
     )
 
 

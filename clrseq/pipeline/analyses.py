@@ -13,10 +13,10 @@ from ..io.output import destination
 from ..options.checks import require_range
 from ..passes.runner import Runner, running
 from ..record.record import Record
-from ..record.storage import load_records, section_update
+from ..record.storage import keep_records, load_records, section_update
 from ..resources import threads_for
 from .changes import notice_changes
-from .fitted_data import FittedData
+from .fitted_data import FittedData, source_paths
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Target:
     group: str | None
     output: PathLike | None
     inplace: bool
+    results_only: bool
     threads: int | None
     source: PathLike | None = None
 
@@ -42,7 +43,10 @@ def analyse(
     # Rows that are about to be read are checked then.
     notice_changes(dataset, fits, expression=name == "enrich" or fits[0].samples is not None)
     done: list[Record] = []
-    with destination(dataset, target.output, target.inplace) as store, running(target.threads) as runner:
+    with (
+        destination(dataset, target.output, target.inplace, target.results_only) as store,
+        running(target.threads) as runner,
+    ):
         for fit in fits:
             try:
                 with threads_for((fit.design.cases + fit.design.controls) * len(fit.genes)):
@@ -54,5 +58,8 @@ def analyse(
                 continue
             done.append(replace(fit, **{name: result}))
             announce(done[-1])
-        store(section_update(done, name))
+        update = section_update(done, name)
+        if target.results_only:
+            keep_records(update, dataset, source_paths(dataset, target.output))
+        store(update)
     return done

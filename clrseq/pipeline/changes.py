@@ -19,7 +19,7 @@ from ..io.matrix import Matrix, Wrapper
 from ..options.fitting import FitOptions
 from ..preprocess.gene_names import GeneNames
 from ..preprocess.signatures import name_hashes, probe_of
-from ..preprocess.source import Source, open_source
+from ..preprocess.source import Source
 from ..record.record import Record
 from ..record.sections import Witness
 from ..record.storage import load_records
@@ -118,6 +118,11 @@ class _Witnessed(Wrapper):
         return rows
 
 
+def fitted_source(dataset: Dataset, fit: Record) -> Source:
+    expression, symbols = dataset.expression(fit.params.layer, fit.params.use_raw), fit.params.gene_symbols
+    return fit.preprocessing.source(expression, symbols if symbols in expression.var else None)
+
+
 def witnessed(dataset: Dataset, source: Source, fit: Record) -> Matrix:
     """The matrix, which raises an error when a changed row is read. Signatures say nothing once genes are removed."""
     if fit.witness is None or fit.witness.genes != _genes_digest(source.genes):
@@ -145,7 +150,7 @@ def _design_changes(dataset: Dataset, fit: Record, witness: Witness) -> Iterator
 def _has_other_expression(dataset: Dataset, fit: Record) -> bool:
     if not dataset.has_matrix(fit.params.layer, fit.params.use_raw):
         return False
-    source = open_source(dataset, fit.params.layer, fit.params.use_raw, None)
+    source = fitted_source(dataset, fit)
     matrix = witnessed(dataset, source, fit)
     is_small = matrix.size <= _VALUES_CHECKED_WHOLE
     if matrix is source.expression.matrix or not (is_small or matrix.is_ready):

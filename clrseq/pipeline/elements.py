@@ -8,7 +8,8 @@ import pandas as pd
 from ..arrays import Array
 from ..feedback import log
 from ..io.dataset import Dataset
-from ..io.update import Layer, Update
+from ..io.layers import Layer
+from ..io.update import Update
 from ..options.fitting import FitOptions
 from ..passes.by_group import apply_by_group
 from ..passes.runner import Runner
@@ -22,7 +23,8 @@ from .plans import Plan, Prepared
 from .row_scores import RowScores
 
 LAYER_BYTES = 2e9
-_BYTES_PER_LAYER_VALUE = 8
+_BYTES_PER_LAYER_VALUE = 8  # in memory
+_LARGE_LAYER_BYTES = 1e8
 
 
 def _layer_gene_count(dataset: Dataset, estimates: list[Estimate], options: FitOptions) -> int:
@@ -85,4 +87,12 @@ def add_layers(
             )
             contrasters.append(Contraster(estimate.model, normaliser, genes, design))
             subsets.append(design_subset(design))
+    size = sum(layer.stored_size for layer in update.layers)
+    if dataset.path and dataset.path.is_file() and size > max(_LARGE_LAYER_BYTES, 2 * dataset.path.stat().st_size):
+        log.info(
+            "The contrastive layer will take %s, %.0f times the input. To go without it, give "
+            "--contrastive-genes 0 or --results-only.",
+            gigabytes(size),
+            size / dataset.path.stat().st_size,
+        )
     update.layer_blocks = lambda: apply_by_group(runner, matrix, subsets, contrasters, "Writing the layer")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,17 +19,27 @@ from ..io.matrix import Matrix, MemoryMatrix
 from ..passes.by_group import collect_by_group
 from ..passes.runner import Runner
 from ..preprocess.normalise import Normaliser
-from ..preprocess.source import open_source
 from ..record.record import Record
-from .changes import changed, notice_changes, witnessed
+from .changes import changed, fitted_source, notice_changes, witnessed
 from .contrastive import Contraster, design_subset
 from .gather import Form, Gathered, gather, request_for
+
+
+def source_paths(dataset: Dataset, output: PathLike | None) -> list[str]:
+    """By which a file of results only finds its input, also after both have moved together."""
+    assert dataset.path is not None and output is not None
+    whole = dataset.path.resolve()
+    with suppress(ValueError):  # another drive has no relative path
+        return [str(whole), os.path.relpath(whole, Path(output).resolve().parent)]
+    return [str(whole)] * 2
 
 
 def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset:
     """The file that has the matrix: this one, or for --results-only the fit's input."""
     recorded = fit.witness.source_paths if fit.witness else []
     if source is None and not recorded:
+        if not dataset.has_matrix(fit.params.layer, fit.params.use_raw):
+            raise ClrseqError(f"{dataset.name} no longer has the fitted matrix. Give --source with a file that has.")
         return dataset
     if source is None:
         folder = dataset.path.parent if dataset.path else Path()
@@ -77,7 +89,7 @@ class FittedData:
         if fit.samples:
             return MemoryMatrix(fit.samples.expression), Normaliser(None)
         dataset = _input_of(self.dataset, fit, self.source)
-        source = open_source(dataset, fit.params.layer, fit.params.use_raw, None)
+        source = fitted_source(dataset, fit)
         places = source.genes.match(fit.genes)
         if (places < 0).any():
             raise changed(dataset, "set of genes")

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -20,6 +17,7 @@ from ..io.output import destination
 from ..io.update import Update
 from ..options.fitting import FitOptions, RunOptions
 from ..passes.runner import running
+from ..preprocess.gene_rules import GeneRules
 from ..preprocess.pooled_file import PooledFile, pooled_file
 from ..preprocess.signatures import name_hashes
 from ..preprocess.source import open_source
@@ -32,6 +30,7 @@ from .changes import witness_of
 from .diagnose import diagnose
 from .elements import add_layers, add_slots
 from .estimate import estimate_all
+from .fitted_data import source_paths
 from .gene_testing import run_gene_tests
 from .prepare import prepare
 from .row_scores import score_rows
@@ -70,18 +69,12 @@ def _needs_pooling_again(roster: Roster, columns: Annotations, options: FitOptio
     return bool(unit_codes(roster.used, *keys).max() < unit_codes(roster.used, *keys, labels).max())
 
 
-def _source_paths(dataset: Dataset, run: RunOptions) -> list[str]:
-    if not run.results_only or dataset.path is None or run.output is None:
-        return []
-    whole = dataset.path.resolve()
-    with suppress(ValueError):  # another drive has no relative path
-        return [str(whole), os.path.relpath(whole, Path(run.output).resolve().parent)]
-    return [str(whole)] * 2
-
-
 def run_fit(dataset: Dataset, options: FitOptions, run: RunOptions) -> Outcome:
     with destination(dataset, run.output, run.inplace, run.results_only) as store:
-        source = open_source(dataset, options.layer, options.use_raw, options.gene_symbols)
+        expression = dataset.expression(options.layer, options.use_raw)
+        source = open_source(
+            expression, options.gene_symbols, lambda genes: GeneRules.of(expression.var, genes, options).named
+        )
         if earlier := pooled_file(dataset, source.expression):
             options = _for_pooled_file(options, earlier, dataset)
         columns = Annotations(dataset, options.metadata, options.sample, design_columns(options))
@@ -111,7 +104,8 @@ def run_fit(dataset: Dataset, options: FitOptions, run: RunOptions) -> Outcome:
             for estimate, scores, tested, diagnostics in zip(estimates, row_scores, tests, checks, strict=True):
                 plan = estimate.plan
                 witness = replace(
-                    witness_of(dataset, hashes, prepared, plan, options), source_paths=_source_paths(dataset, run)
+                    witness_of(dataset, hashes, prepared, plan, options),
+                    source_paths=source_paths(dataset, run.output) if run.results_only else [],
                 )
                 fit = record_of(header, keys[plan.group], prepared, estimate, scores, tested)
                 fits.append(replace(fit, diagnostics=diagnostics, witness=witness))

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, stored_values, with_values
-from ..genetests.regression import Summand, Sums
+from ..genetests.regression import Sums
+from ..genetests.within_samples import Summand
 from ..io.matrix import Matrix
 from ..passes.by_group import total_by_group
 from ..passes.runner import Runner

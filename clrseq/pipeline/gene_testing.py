@@ -12,9 +12,10 @@ import pandas as pd
 
 from ..arrays import Array, dense, with_intercept
 from ..design.design import Design
-from ..genetests.regression import Summand, Sums
+from ..genetests.regression import Sums
 from ..genetests.response_tests import ResponseTests
 from ..genetests.shared_axes import axes_by_response
+from ..genetests.within_samples import Summand
 from ..io.matrix import MemoryMatrix
 from ..model.study import RowStudy
 from ..options.fitting import FitOptions
@@ -47,7 +48,9 @@ def _log2_factor(plan: Plan) -> float:
 
 
 def _response_tests(plan: Plan, design: Design, shared: Sequence[Array]) -> list[ResponseTests]:
-    has_trend = bool(plan.preprocessing.target_sum)
+    steps = plan.preprocessing
+    # Logged cells were counts too.
+    has_trend = bool(steps.target_sum) or (steps.scale == "log" and not steps.rows_are_samples)
     return [ResponseTests(design, index, scores, has_trend, _log2_factor(plan)) for index, scores in enumerate(shared)]
 
 

@@ -150,6 +150,7 @@ def prepare(
     require_cases(roster)
     values = pooled.bulk.summary if pooled else survey.values
     common = _common_preprocessing(original, roster, survey, values, used, options)
+    common = replace(common, sets_features_aside=True, kept_features=source.kept_features)
     common = replace(common, pooling=options.aggregate if pooled else earlier.aggregate if earlier else "")
     if earlier and earlier.scale == common.scale == "log":
         common = replace(common, log_base=earlier.log_recipe[0], log_total=earlier.log_recipe[1])
@@ -173,7 +174,8 @@ def prepare(
         seen, varies = found.detected / len(design.rows), found.statistics.variance > 0
         chosen, dropped = rules.choose(
             seen if in_cells is None else in_cells,
-            (varies | as_given) & ~source.other_features,
+            varies | as_given,
+            source.other_features,
             partial(chooser.choose, group, design.rows, steps[group].target_sum),
             "sample" if common.rows_are_samples and in_cells is None else "cell",
         )

@@ -27,7 +27,7 @@ from ..preprocess.pooled_file import PooledFile, pooled_file
 from ..preprocess.pooling import aggregate
 from ..preprocess.scale import log_recipe, needs_normalising
 from ..preprocess.signatures import probe_of
-from ..preprocess.source import Source, open_source
+from ..preprocess.source import Source
 from ..preprocess.survey import Survey, first_rows_of, take_survey
 from ..record.record import Record
 from .new_design import NewDesign, pooled_design
@@ -55,7 +55,7 @@ def new_source(fit: Record, dataset: Dataset, options: PredictOptions) -> Source
     symbols = options.gene_symbols
     if symbols is None and (params.gene_symbols in dataset.var(use_raw) or params.gene_symbols in dataset.var()):
         symbols = params.gene_symbols
-    return open_source(dataset, layer, use_raw, symbols)
+    return fit.preprocessing.source(dataset.expression(layer, use_raw), symbols)
 
 
 def _absent(fit: Record, genes: GeneNames, places: Array, detected: Array, n_rows: int) -> Array:

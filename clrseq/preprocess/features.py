@@ -43,11 +43,12 @@ def _named_like(pattern: re.Pattern[str], genes: GeneNames) -> Array:
     return np.array([bool(pattern.fullmatch(name) or pattern.fullmatch(symbol)) for name, symbol in pairs], bool)
 
 
-def other_features(var: pd.DataFrame, genes: GeneNames) -> tuple[Array, list[str]]:
+def other_features(var: pd.DataFrame, genes: GeneNames, kept: Array | None = None) -> tuple[Array, list[str]]:
     """A mask of the columns that are not genes, and notices that name them."""
     kinds = {"summary row": _named_like(_SUMMARY, genes), "spike-in": _named_like(_SPIKE_IN, genes)}
     mask, notices = np.zeros(len(var), bool), []
     for kind, members in (kinds | _other_types(var)).items():
+        members = members if kept is None else members & ~kept
         # A file of nothing else was made to study them.
         if (members := members & ~mask).any() and not (mask | members).all():
             mask |= members

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..design.labels import Labels
 from ..errors import ClrseqError, UnfittableError, listing, not_found
 from ..feedback import counted
-from ..options import FitOptions
+from ..options.fitting import FitOptions
 from .gene_lists import read_gene_list
 from .gene_names import GeneNames
 
@@ -80,13 +80,17 @@ class GeneRules:
         least = default if options.min_detected is None else options.min_detected
         return GeneRules(listed, forced, excluded, n_top, least, warnings)
 
+    @property
+    def named(self) -> Array:
+        return self.forced if self.listed is None else self.forced | self.listed
+
     def choose(
-        self, detected: Array, varies: Array, most_variable: Callable[[Array], Array], noun: str = "cell"
+        self, detected: Array, varies: Array, others: Array, most_variable: Callable[[Array], Array], noun: str
     ) -> tuple[Array, dict[str, int]]:
         """The columns to fit, and how many were dropped for each reason.
 
-        `most_variable` takes the candidate columns and gives a mask over them. `noun` is what `detected` is a
-        share of.
+        `others` marks features that are not genes. `most_variable` takes the candidate columns and gives a mask
+        over them. `noun` is what `detected` is a share of.
         """
         kept, dropped = np.ones(len(varies), bool), {}
 
@@ -94,6 +98,7 @@ class GeneRules:
             dropped[reason] = int((mask & kept & ~(self.forced & varies)).sum())
             kept[mask] = False
 
+        drop(others, "not genes")
         if self.listed is not None:
             drop(~self.listed, "not listed")
         drop(self.excluded, "excluded by pattern")

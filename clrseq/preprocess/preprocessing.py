@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..io.dataset import Expression
 from ..options.choices import Scale
 from .gene_names import GeneNames
 from .normalise import MeasuredDepth, Normaliser
+from .source import Source, open_source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +29,8 @@ class Preprocessing:
     # `detected`; and for TMM its count in the `reference` sample.
     depth: pd.DataFrame | None = None
     reference_factor: float = 1.0
+    sets_features_aside: bool = False  # those that are not genes, but for the ids that were asked for
+    kept_features: list[str] = field(default_factory=list)
     hvg_flavor: str
     density: float = 1.0
     # Of the fitted genes.
@@ -34,6 +38,14 @@ class Preprocessing:
     case_mean: Array = field(default_factory=lambda: np.empty(0))
     control_mean: Array | None = None
     spread: Array | None = None
+
+    def source(self, expression: Expression, gene_symbols: str | None) -> Source:
+        def wanted(genes: GeneNames) -> Array:
+            mask = np.full(len(genes.ids), not self.sets_features_aside)
+            mask[[column for columns in genes.find(self.kept_features) for column in columns]] = True
+            return mask
+
+        return open_source(expression, gene_symbols, wanted)
 
     def normaliser(self, genes: GeneNames, places: Array, absent: Array | None = None) -> Normaliser:
         """For a matrix with these genes, of which `places` holds the fitted ones' columns, or -1.

@@ -23,13 +23,13 @@ def tmm_factor(counts: Array, reference: Array) -> float:
     if not both.any():
         return 1.0
     counts, reference = counts[both], reference[both]
-    # These order the genes as their log ratios and mean logs do, and equal counts tie exactly.
-    ratio = counts / reference
-    kept = _is_central(ratio, _RATIO_TRIM) & _is_central(counts * reference, _ABUNDANCE_TRIM)
+    share, reference_share = counts / total, reference / reference_total
+    ratio = np.log2(share / reference_share)
+    kept = _is_central(ratio, _RATIO_TRIM) & _is_central(np.log2(share) + np.log2(reference_share), _ABUNDANCE_TRIM)
     variance = 1 / counts[kept] - 1 / total + 1 / reference[kept] - 1 / reference_total
     if not kept.any() or variance.min() <= 0:
         return 1.0
-    return float(np.exp(np.average(np.log(ratio[kept] * reference_total / total), weights=1 / variance)))
+    return float(2 ** np.average(ratio[kept], weights=1 / variance))
 
 
 def tmm_factors(rows: Rows, reference: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Rows, with_values
-from ..io.dataset import Dataset, Expression
+from ..io.dataset import Expression
 from .features import other_features
 from .gene_names import GeneNames
 
@@ -25,13 +26,17 @@ class Source:
     expression: Expression
     genes: GeneNames
     other_features: Array  # columns that read as zero, so that they play no part in a row's depth
+    kept_features: list[str]  # the ids of such features that were asked for by name
     warnings: list[str]
 
 
-def open_source(dataset: Dataset, layer: str | None, use_raw: bool, gene_symbols: str | None) -> Source:
-    expression = dataset.expression(layer, use_raw)
+def open_source(expression: Expression, gene_symbols: str | None, wanted: Callable[[GeneNames], Array]) -> Source:
+    """`wanted` marks the features to treat as genes, whatever they are."""
     genes = GeneNames.of(expression.var, gene_symbols)
     others, warnings = other_features(expression.var, genes)
+    kept = others & wanted(genes) if others.any() else others
+    if kept.any():
+        others, warnings = other_features(expression.var, genes, kept)
     if others.any():
         expression = replace(expression, matrix=expression.matrix.changed(partial(_without, others)))
-    return Source(expression, genes, others, warnings)
+    return Source(expression, genes, others, list(genes.ids[kept]), warnings)

@@ -20,6 +20,7 @@ _WEAK_R2 = 0.1
 _FEW_UNITS = 20
 # Of the total model's R²: when the shared model has this much, most of the signal is shared.
 _MOSTLY = 2 / 3
+_LITTLE = 1 / 4
 # An R² that is this much higher counts as much better.
 _MUCH_BETTER = 0.15
 
@@ -101,7 +102,7 @@ def signal_verdict(fit: Record, response: int) -> Remark:
         )
     if not fit.params.alpha or not fit.setting.dims.shared:
         return Remark(opening)
-    share = "most" if shared >= _MOSTLY * total else "some" if shared >= (1 - _MOSTLY) * total else "little"
+    share = "most" if shared >= _MOSTLY * total else "some" if shared >= _LITTLE * total else "little"
     return Remark(
         f"{opening} The controls share {share} of the signal: shared variation alone gives R² = {shared:.2f}."
     )
@@ -122,7 +123,7 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
             f"The controls may be a poor background for {fit.responses[response]}: they vary along its own axis, so "
             "setting their variation aside removes much of the signal. Go by score, and predict with --model total."
         )
-    elif fit.cv is None:
+    elif fit.cv is None and total >= max(own, 0) + max(accuracy.heldout_r2_shared, 0) + _MUCH_BETTER:
         yield Remark(
             f"Much of the signal is in neither the shared nor the {fit.setting.dims.specific} case-specific "
             "dimensions, so others may do much better. `clrseq cv` or --dims auto will tell."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, get_args
 
@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..design.labels import safe_names
 from ..errors import ClrseqError
 from ..io.dataset import Dataset
+from ..io.update import Deferred
 from ..options.choices import Origin
 from ..options.fitting import FitOptions
 from .record import CONTROL_COLUMNS, SCORE_COLUMNS, TEST_COLUMNS, Record
@@ -41,7 +42,7 @@ def _spread(size: int, places: Array, values: Array, fill: float) -> Array:
 
 def cell_slots(
     fit: Record, n_obs: int, rows: Array, design: Array, latent: Array, predicted: Array
-) -> dict[str, Callable[[], Array]]:
+) -> dict[str, Deferred]:
     """Made only as they are written, since each spans every cell of the file."""
     key, shared = fit.key, fit.setting.dims.shared
     values = {
@@ -50,7 +51,10 @@ def cell_slots(
         f"obsm/{key}_design": design,
         **{f"obs/{key}_predicted{suffix}": predicted[:, i] for i, suffix in enumerate(_suffixes(fit.responses))},
     }
-    return {slot: partial(_spread, n_obs, rows, value, np.nan) for slot, value in values.items()}
+    return {
+        slot: Deferred(partial(_spread, n_obs, rows, value, np.nan), n_obs * value[:1].nbytes)
+        for slot, value in values.items()
+    }
 
 
 def gene_slots(fit: Record, n_vars: int, fitted: Array, tested: Array) -> dict[str, Any]:

@@ -47,6 +47,14 @@ def section_update(records: Sequence[Record], name: str) -> Update:
     return Update(add={f"uns/{record.key}/{name}": encoded(getattr(record, name)) for record in records})
 
 
+def keep_records(update: Update, dataset: Dataset, source_paths: list[str]) -> None:
+    """For a copy without the matrix: keep every fit, and tell each where its matrix is."""
+    update.keep = sorted(slots_of_all_fits(dataset))
+    for key in fit_keys(dataset):
+        if (witness := dataset.uns_field(key, "witness")) is not None and not len(witness["source_paths"]):
+            update.add[f"uns/{key}/witness/source_paths"] = source_paths
+
+
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
     """Format 1 normalised by totals, and did not name the unit of replication. New parts are simply absent."""
     design = stored["design"]

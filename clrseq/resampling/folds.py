@@ -158,7 +158,7 @@ class Folds:
         if not training.parts:
             raise UnfittableError("There is one fold only.")
         alphas = {setting.alpha for setting in settings}
-        posed = {alpha: pose(training, alpha=alpha, center=self.center, allow_flat=True) for alpha in alphas}
+        posed = {alpha: pose(training, alpha=alpha, center=self.center, allow_flat=self.count > 2) for alpha in alphas}
         models = []
         for dims, alpha in settings:
             problem, offsets = posed[alpha]

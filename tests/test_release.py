@@ -1,0 +1,127 @@
+"""What the first release offered and stored still works. release1.json was recorded from it: never remake that."""
+
+import inspect
+import json
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer.main
+from helpers import ROOT, fitted, read, refused, run
+
+import clrseq
+from clrseq.cli import app
+
+DATA = ROOT / "tests" / "data"
+RELEASE = json.loads((DATA / "release1.json").read_text())
+DESIGNS = DATA / "format1_designs.h5ad"
+# The report now leads with the score, where the fit has one.
+NEW_DEFAULTS = {("report", "by"), ("report", "--by")}
+
+
+@pytest.mark.parametrize("name", RELEASE["functions"])
+def test_arguments(name):
+    now = dict(inspect.signature(reduce(getattr, name.split("."), clrseq)).parameters)
+    now.pop("self", None)
+    released = RELEASE["functions"][name]
+    for place, (argument, (kind, default)) in enumerate(released.items()):
+        found = now[argument]
+        assert found.kind.name == kind and (kind == "KEYWORD_ONLY" or list(now).index(argument) == place)
+        assert (name, argument) in NEW_DEFAULTS or default == (
+            "required" if found.default is found.empty else repr(found.default)
+        )
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in now.keys() - released.keys())
+
+
+@pytest.mark.parametrize("name", RELEASE["commands"])
+def test_flags(name):
+    parameters = typer.main.get_command(app).commands[name].params
+    now = {
+        " ".join(sorted(each.opts)) if each.param_type_name == "option" else f"argument {index}": each
+        for index, each in enumerate(parameters)
+    }
+    callback = next(
+        each.callback for each in app.registered_commands if each.callback.__name__ == name.replace("-", "_")
+    )
+    for flag, released in RELEASE["commands"][name].items():
+        found = now[flag]
+        assert (found.required, found.multiple) == (released["required"], released["repeats"])
+        assert found.required or found.default == released["default"] or (name, flag) in NEW_DEFAULTS
+        assert all(
+            repr(choice) in str(inspect.signature(callback).parameters[found.name]) for choice in released["choices"]
+        )
+    assert not any(now[flag].required for flag in now.keys() - RELEASE["commands"][name].keys())
+
+
+def test_columns_and_stored_fields():
+    fit = fitted(clrseq.simulate(cases=20, controls=20, n_genes=20), dims=1)
+    tables = {
+        f"test.{name}": table for name, table in clrseq.test(fit, permutations=19, bootstraps=3)._asdict().items()
+    }
+    tables |= {
+        "rank_genes": clrseq.rank_genes(fit),
+        "summary": clrseq.summary(fit),
+        "predict": clrseq.predict(fit, fit),
+        "cv": clrseq.cv(fit, dims=[1], folds=3),
+        "posterior": clrseq.posterior(fit, draws=10, warmup=0),
+        "enrich": clrseq.enrich(fit, gene_sets={"set": list(fit.var_names[:8])}, top=5),
+    }
+    assert {name: list(tables[name])[: len(columns)] for name, columns in RELEASE["columns"].items()} == RELEASE[
+        "columns"
+    ]
+    assert set(RELEASE["slots"]) <= set(fit.uns["clr"]["slots"])
+    for path in RELEASE["record"]:
+        assert reduce(lambda entry, key: entry[key], path.split("/"), fit.uns["clr"]) is not None
+
+
+@pytest.mark.parametrize("key", RELEASE["format1_designs"])
+def test_format_1_gives_the_values_that_it_gave(key):
+    tables = {
+        "rank_genes": clrseq.rank_genes(DESIGNS, key=key, top=4),
+        "summary": clrseq.summary(DESIGNS, key=key),
+        "predict": clrseq.predict(DESIGNS, DESIGNS, key=key).head(4),
+    }
+    for name, released in RELEASE["format1_designs"][key].items():
+        expected = pd.DataFrame(released["data"], columns=released["columns"])
+        assert list(tables[name])[: expected.shape[1]] == released["columns"]
+        for column in expected:
+            if pd.api.types.is_numeric_dtype(tables[name][column]):
+                np.testing.assert_allclose(
+                    tables[name][column].astype(float), expected[column].astype(float), rtol=1e-8, atol=1e-14
+                )
+            else:
+                assert list(tables[name][column]) == list(expected[column])
+
+
+@pytest.mark.parametrize("key", RELEASE["format1_designs"])
+def test_format_1_takes_later_results_and_keeps_its_own(key, out, tmp_path):
+    run("test", DESIGNS, f"--key {key} --permutations 19 --bootstraps 2 -o", out)
+    run("cv", out, f"--key {key} --dims 1 --folds 3 --inplace")
+    run("report", out, f"--key {key} -o", tmp_path / "report.html")
+    before, after = read(DESIGNS), read(out)
+    pd.testing.assert_frame_equal(after.var, before.var)
+    for name in (name for name in before.uns if name.startswith(key) and "S" in before.uns[name]):
+        assert after.uns[name]["format_version"] == 1 and set(after.uns[name]) == {*before.uns[name], "test", "cv"}
+        pd.testing.assert_frame_equal(after.uns[name]["scores"], before.uns[name]["scores"])
+
+
+def test_format_1_says_to_refit_for_what_it_lacks():
+    for asked in ({"by": "score"}, {"by": "effect"}, {"by": "pval"}, {"origin": "shared"}):
+        with refused("format version 1.*Refit"):
+            clrseq.rank_genes(DESIGNS, key="bulk", **asked)
+    with refused("format version 1.*Refit"):
+        clrseq.predict(DESIGNS, DESIGNS, key="bulk", model="total")
+
+
+def test_format_2_opens(tmp_path):
+    stored = read(path := DATA / "format2.h5ad")
+    assert stored.uns["clr"]["format_version"] == 2
+    genes = clrseq.rank_genes(path, by="score").set_index("gene")
+    np.testing.assert_array_equal(genes["score"][stored.var_names], stored.var["clr_score"])
+    cases = (stored.obs["condition"] == "case").to_numpy()
+    np.testing.assert_allclose(clrseq.predict(path, path)["predicted"][cases], stored.obs["clr_predicted"][cases])
+    assert clrseq.predict(path, path, key="bulk", model="total")["probability"].between(0, 1).all()
+    assert "changed" not in run("cv", path, "--dims 1 --folds 3").stderr
+    clrseq.report(path, tmp_path / "report.html", key="bulk")
+    assert (tmp_path / "report.html").stat().st_size > 10_000
