@@ -83,6 +83,15 @@ def test_single_precision_products_stay_accurate_when_means_are_large(layout, mo
     assert_same_fit(fitted(adata, **AS_GIVEN), expected, tolerance=1e-5)
 
 
+def test_the_compiled_sparse_product_agrees_with_the_dense_one(monkeypatch):
+    adata = clrseq.simulate("counts", cases=6, controls=4, n_genes=100, cells=1200, cell_type="A")
+    adata.X = adata.X.multiply(adata.X > 45).tocsr()
+    expected = fitted(adata)
+    monkeypatch.setattr(gather, "SINGLE_PRECISION_WORK", 0)
+    assert adata.X.nnz < 0.1 * 12_000 * 100
+    assert_same_fit(fitted(adata), expected, tolerance=1e-8)
+
+
 def test_sparse_rows_agree_with_gram_matrices(cells, monkeypatch):
     cells.X = cells.X.multiply(cells.X > 25).tocsr()
     expected = fitted(cells, sample="donor")

@@ -107,6 +107,7 @@ class Dataset(ABC):
 
         matrix = self._matrix(matrix_name(layer, use_raw))
         var, name = self.var(use_raw), "raw" if use_raw else "X" if layer is None else f"layer {layer!r}"
+        name = Path(self.name).name if self.is_table else name
         if tuple(matrix.shape) != (len(self.obs_names), len(var)):
             raise ClrseqError(
                 f"In {self.name}, {name} has shape {tuple(matrix.shape)}, but there are "

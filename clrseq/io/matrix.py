@@ -17,7 +17,7 @@ from ..errors import ClrseqError
 from .hdf5_reads import read_span
 from .store import is_array, open_store
 
-CHUNK_VALUES = 4_000_000
+CHUNK_VALUES = 2_000_000
 CHUNK_ROWS = 4096
 _VALUES_READ_ONCE = 12_000_000
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, dense, with_intercept
+from ..arrays import Array, Rows, dense, with_intercept
 from ..design.design import Design
 from ..model.fitted import Model
 from ..passes.stream import Piece, Subset
 from ..preprocess.normalise import Normaliser
+
+_ROWS_IN_CACHE = 64
 
 
 def _offset_products(model: Model, matrix: Array, is_case: Array, covariates: Array) -> Array:
@@ -35,7 +37,8 @@ class Contraster:
             design.covariates[rows].sum(axis=0) / max(rows.sum(), 1) for rows in (design.is_case, ~design.is_case)
         ]
 
-    def both(self, piece: Piece) -> tuple[Array, Array]:
+    def _parts(self, piece: Piece) -> tuple[Rows, Array, Array]:
+        """The genes' expression, and two matrices whose product is what to take from it."""
         is_case, covariates = piece.columns
         rows, offsets, genes = self.normaliser(piece), self.model.offsets, self.genes
         shared = rows @ self.basis - _offset_products(self.model, self.basis, is_case, covariates)
@@ -44,8 +47,16 @@ class Contraster:
             for mean, mask in zip(self.covariate_means, (is_case, ~is_case), strict=True)
         ]
         effects = np.vstack([self.basis[genes].T, offsets.foreground[1:, genes], offsets.background[1:, genes]])
-        expression = dense(rows[:, genes])
-        return expression, expression - np.hstack([shared, *apart]) @ effects
+        return rows[:, genes], np.hstack([shared, *apart]), effects
+
+    def both(self, piece: Piece) -> tuple[Array, Array]:
+        expression, scores, effects = self._parts(piece)
+        return dense(expression), dense(expression) - scores @ effects
 
     def __call__(self, piece: Piece) -> Array:
-        return self.both(piece)[1].astype(np.float32)
+        """In single precision, as the layer holds it."""
+        expression, scores, effects = (each.astype(np.float32) for each in self._parts(piece))
+        contrastive = dense(expression)
+        for start in range(0, len(scores), _ROWS_IN_CACHE):
+            contrastive[start : start + _ROWS_IN_CACHE] -= scores[start : start + _ROWS_IN_CACHE] @ effects
+        return contrastive

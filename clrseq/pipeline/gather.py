@@ -24,6 +24,8 @@ from ..resources import available_memory, require_memory
 
 # Gram matrices take single-precision products, summed in double, once rows × genes² passes this.
 SINGLE_PRECISION_WORK = 1e11
+# In such large work, sparse products are the faster below this density.
+_SPARSE_DENSITY = 0.15
 _BATCH_BYTES = 32_000_000
 _GRAM_BUDGET = 1.5e9
 _DENSE_ROWS_BELOW = 4_000_000
@@ -106,6 +108,10 @@ class _Partial:
 def _gram_of(rows: Rows, side: Array, precision: type) -> tuple[Moments, Array]:
     """A batch's Gram matrix about its own mean, and its other moments."""
     moments = Moments.of(rows, side)
+    if sparse.issparse(rows) and precision is np.float32 and rows.nnz < _SPARSE_DENSITY * np.prod(rows.shape):
+        from .sparse_gram import centred_gram
+
+        return moments.without_scatter(), centred_gram(rows, moments.mean)
     if sparse.issparse(rows):
         centred = with_values(rows, rows.data.astype(precision)).toarray()
         centred -= moments.mean.astype(precision)
@@ -114,7 +120,7 @@ def _gram_of(rows: Rows, side: Array, precision: type) -> tuple[Moments, Array]:
         centred[:, full] = rows[:, full].toarray() - moments.mean[full]
     else:
         centred = moments.scatter.terms[0][0].astype(precision, copy=False)
-    return replace(moments, scatter=Scatter(rows.shape[1])), centred.T @ centred
+    return moments.without_scatter(), centred.T @ centred
 
 
 class _GramSum:

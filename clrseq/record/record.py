@@ -131,8 +131,17 @@ class Record(Provenance):
         """Every column for every tested gene, in the input's order. Format 1 has the fitted genes alone."""
         if self.gene_tests is None:
             return self.fitted_scores(response)
+        if response not in self._gene_tables:
+            self._gene_tables[response] = self._joined(self.gene_tests, response)
+        return self._gene_tables[response].copy()
+
+    @cached_property
+    def _gene_tables(self) -> dict[int, pd.DataFrame]:
+        return {}
+
+    def _joined(self, gene_tests: GeneTests, response: int) -> pd.DataFrame:
         fitted = self.fitted_scores(response).drop(columns=["pval", "padj"])
-        tests = self._of_response(self.gene_tests.table, response)
+        tests = self._of_response(gene_tests.table, response)
         return tests[["gene"]].merge(fitted, how="left").join(tests.drop(columns="gene")).astype({"origin": object})
 
     def needs_refit(self, wanted: str) -> ClrseqError:

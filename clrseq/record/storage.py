@@ -13,7 +13,7 @@ import pandas as pd
 from .. import __version__
 from ..errors import ClrseqError, listing, not_found
 from ..io.dataset import Dataset
-from ..io.update import Update, portable
+from ..io.update import Update
 from ..options.fitting import FitOptions
 from .codec import decoded, encoded, texts
 from .record import Provenance, Record
@@ -35,7 +35,7 @@ def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
 def add_records(update: Update, header: Provenance, records: Sequence[Record], groups: pd.DataFrame | None) -> None:
     """`groups` lists each `group`, its `key` and any `reason` for skipping it. Call this last: it lists the slots."""
     for record in records:
-        update.add[f"uns/{record.key}"] = portable(encoded(record) | {"key": None})
+        update.add[f"uns/{record.key}"] = encoded(record) | {"key": None}
     top = f"uns/{header.params.key_added}"
     if groups is not None:
         update.add[top] = encoded(header) | {"groups": groups}
