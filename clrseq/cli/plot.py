@@ -14,7 +14,23 @@ from . import options
 from .console import passed_on
 from .options import option
 
-Plot = Literal["ranking", "scores", "genes", "heldout", "cv", "latent", "terms", "network", "groups"]
+Plot = Literal[
+    "ranking",
+    "scores",
+    "genes",
+    "heldout",
+    "cv",
+    "latent",
+    "terms",
+    "network",
+    "groups",
+    "volcano",
+    "pvalues",
+    "heatmap",
+    "dimensions",
+    "samples",
+    "overlap",
+]
 
 
 @options.also_takes()
@@ -27,7 +43,11 @@ def plot(
     ] = None,
     by: Annotated[
         Score | None,
-        option("The score that picks the top genes. Default: loading; association for scores and groups."),
+        option(
+            "The order that picks the top genes: score, effect, pval, loading, association or weight. Default: score; "
+            "but loading for ranking and genes, and association for scores and groups.",
+            "ORDER",
+        ),
     ] = None,
     top: Annotated[int | None, option("How many genes or terms to show or label.", "N")] = None,
     response: Annotated[str | None, option("For a fit with several responses. Default: the first.", "COL")] = None,
@@ -38,15 +58,21 @@ def plot(
 ) -> None:
     """Draw a plot of a fit.
 
-    ranking: genes in order of score, the top ones labelled.
+    volcano: every gene's effect and p-value, coloured by origin.
+    pvalues: histograms of the genes' p-values.
+    heatmap: the top genes, with samples in order of the response.
+    ranking: genes in order, the top ones labelled.
     scores: contrastive against marginal correlations.
     genes: genes against the response, before and after.
     heldout: held-out predictions against observed values.
     latent: pairs of case-specific and of shared dimensions.
+    dimensions: what each dimension follows, and its top genes.
+    samples: depth, detected genes and outliers.
     cv: the cross-validation curve, after 'clrseq cv --inplace'.
     terms: enriched gene sets, after 'clrseq enrich --inplace'.
     network: those sets' links to genes.
     groups: the groups of a --split-by fit, compared.
+    overlap: the genes that those groups have in common.
     """
     arguments = passed_on(locals(), "output", "kind")
     os.environ["MPLBACKEND"] = "Agg"

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import clrseq
 
 from ..feedback import log
+from ..options.choices import Score
+from ..options.docstrings import SHARED
 from . import options
 from .console import passed_on
 
@@ -15,13 +17,15 @@ from .console import passed_on
 def report(
     data: options.Fitted,
     output: Annotated[Path, options.output("The page to write.", "REPORT.html")],
-    by: options.By = "loading",
+    by: Annotated[
+        Score | None, options.option(f"{SHARED['by']} Default: score, or loading for a fit of format 1.", "ORDER")
+    ] = None,
     group: options.Group = None,
     key: options.Key = "clr",
     source: options.SourceFile = None,
     **more: Any,
 ) -> None:
-    """Write one self-contained HTML page: verdict, design, plots, genes and methods."""
+    """Write one self-contained HTML page: the answer, the genes, checks of the study, and methods."""
     os.environ["MPLBACKEND"] = "Agg"
     clrseq.report(**passed_on(locals()))
     log.info("Wrote %s.", output)

@@ -1,12 +1,35 @@
 """Plots of a fit. Each takes a fitted AnnData or its path, and returns matplotlib axes.
 
 `response`, `group` and `key` pick the fit, as in `rank_genes`. Single-panel plots draw on `ax` if given.
+`validation` is the exception: it takes the table that `predict` returns.
 """
 
-from .by_cell import genes, heldout, latent
+from .by_dimension import dimensions, latent
 from .by_gene import ranking, scores
-from .comparisons import cv, groups
+from .by_group import groups, overlap
+from .by_sample import samples
+from .comparisons import cv
+from .expression import genes
+from .gene_heatmap import heatmap
+from .gene_tests import pvalues, volcano
 from .pathways import network, terms
-from .predictions import validation
+from .predictions import heldout, validation
 
-__all__ = ["cv", "genes", "groups", "heldout", "latent", "network", "ranking", "scores", "terms", "validation"]
+__all__ = [
+    "cv",
+    "dimensions",
+    "genes",
+    "groups",
+    "heatmap",
+    "heldout",
+    "latent",
+    "network",
+    "overlap",
+    "pvalues",
+    "ranking",
+    "samples",
+    "scores",
+    "terms",
+    "validation",
+    "volcano",
+]

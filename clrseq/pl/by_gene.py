@@ -1,23 +1,34 @@
-"""Plots with a point for each gene."""
+"""Plots of the genes in one order."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
+from ..errors import ClrseqError
 from ..io.dataset import Data
 from ..options.checks import require_choice, require_range
 from ..options.choices import Score
-from ..present.gene_lists import genes_for, signed
-from .canvas import BLUE, GREY, VERMILION, axes, dots, label_in_columns, pick, short, styled, title
+from ..options.docstrings import documented
+from ..present.gene_lists import TESTED_ORDERS, genes_for, signed
+from ..record.record import Record
+from .canvas import BLUE, GREY, VERMILION, axes, dots, pick, short, styled, title
+from .labels import label_in_columns, order_label
 
-_MOST_LABELS = 40
+MOST_LABELS = 40
+
+
+def with_values(fit: Record, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    if not len(table := table.dropna(subset=list(columns))):
+        raise ClrseqError(f"{fit.prefix}The fit had too few samples to test genes, so there is nothing to plot.")
+    return table
 
 
 def _best(score: Array, top: int) -> Array:
-    require_range("--top", top, 0, _MOST_LABELS)
+    require_range("--top", top, 0, MOST_LABELS)
     return np.argsort(-np.abs(score), kind="stable")[:top]
 
 
@@ -27,6 +38,7 @@ def _points(ax: Axes, x: Array, y: Array, best: Array) -> None:
     ax.scatter(x[best], y[best], c=np.where(y[best] > 0, VERMILION, BLUE).tolist(), s=22, linewidths=0)
 
 
+@documented
 @styled
 def ranking(
     data: Data,
@@ -38,14 +50,23 @@ def ranking(
     key: str = "clr",
     ax: Axes | None = None,
 ) -> Axes:
-    """Genes from the highest score to the lowest, with the `top` largest in size labelled."""
-    require_choice("score", by, Score)
+    """Genes from the highest value to the lowest, with the largest in size labelled.
+
+    Parameters
+    ----------
+    top
+        How many genes to label.
+    response
+        Which response to show. By default, the first.
+    """
+    require_choice("order", by, Score)
     fit, index = pick(data, key, group, response)
     table = genes_for(fit, index, by).assign(value=lambda rows: signed(rows, by)).sort_values("value", ascending=False)
+    table = with_values(fit, table, "value")
     x, y = np.arange(1, len(table) + 1), table["value"].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
-    ax.set(xlabel="Genes, in order", ylabel=by.capitalize())
+    ax.set(xlabel="Genes, in order", ylabel=order_label(by))
     ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"))
     ax.set(xlim=(-0.42 * len(x), 1.42 * len(x)))
     ax.set_xticks([tick for tick in MaxNLocator(4, integer=True).tick_values(0, len(x)) if tick <= len(x)])
@@ -53,6 +74,7 @@ def ranking(
     return ax
 
 
+@documented
 @styled
 def scores(
     data: Data,
@@ -64,19 +86,29 @@ def scores(
     key: str = "clr",
     ax: Axes | None = None,
 ) -> Axes:
-    """A contrastive score against the plain correlation with the response."""
-    require_choice("score", by, Score)
+    """Each fitted gene's value in one order, against its plain correlation with the response.
+
+    Parameters
+    ----------
+    top
+        How many genes to label.
+    response
+        Which response to show. By default, the first.
+    """
+    require_choice("order", by, Score)
     fit, index = pick(data, key, group, response)
-    table = fit.fitted_scores(index)
-    x, y = table["marginal"].to_numpy(), table[by].to_numpy()
+    table = genes_for(fit, index, by).assign(value=lambda rows: signed(rows, by))
+    table = with_values(fit, table, "marginal", "value")
+    x, y = table["marginal"].to_numpy(), table["value"].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
     reach = max(np.abs(x).max(), 1e-9)
     if by == "association":
         ax.plot([-reach, reach], [-reach, reach], color=GREY, lw=0.8, ls="--", label="Unchanged")
         ax.legend(loc="upper left")
-    ax.set(xlabel=f"Marginal correlation with {short(fit.responses[index])}", ylabel=f"Contrastive {by}")
-    ax.set(title=title(fit, "Contrastive against marginal scores"), xlim=(-1.75 * reach, 1.75 * reach))
+    ax.set_xlabel(f"Marginal correlation with {short(fit.responses[index])}")
+    ax.set_ylabel(order_label(by) if by in TESTED_ORDERS else f"Contrastive {by}")
+    ax.set(title=title(fit, f"{order_label(by)} against plain correlation"), xlim=(-1.75 * reach, 1.75 * reach))
     ax.set_xticks([tick for tick in ax.get_xticks() if abs(tick) <= min(1, 1.2 * reach)])
     label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.83, 0.17))
     return ax

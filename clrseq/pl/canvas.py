@@ -1,16 +1,17 @@
-"""Colours, axes, labels and saving: what the plots share."""
+"""Colours, axes and saving: what the plots share."""
 
 from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, ParamSpec, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from ..arrays import Array
 from ..errors import ClrseqError
@@ -26,6 +27,8 @@ R = TypeVar("R")
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#999999"
+PURPLE, PALE = "#CC79A7", "#CCCCCC"
+ORIGIN_COLOURS = {"": PALE, "unclear": "#666666", "shared": "#56B4E9", "specific": VERMILION}
 MOST_POINTS = 20_000
 
 _STYLE: Any = {
@@ -62,6 +65,12 @@ def stored(fit: Record, name: str) -> Any:
     return getattr(fit, name)
 
 
+def since_format_2(fit: Record, name: str, wanted: str) -> Any:
+    if getattr(fit, name) is None:
+        raise fit.needs_refit(wanted)
+    return getattr(fit, name)
+
+
 def axes(ax: Axes | None, width: float = 6.0, height: float = 4.4) -> Axes:
     return ax if ax is not None else plt.subplots(figsize=(width, height), layout="constrained")[1]
 
@@ -69,6 +78,16 @@ def axes(ax: Axes | None, width: float = 6.0, height: float = 4.4) -> Axes:
 def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> Array:
     size = (width * columns + 0.6, height * rows + 0.6)
     return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)[1]
+
+
+def legend_key(label: str, colour: str, marker: str = "o", edge: str = "none") -> Line2D:
+    return Line2D([], [], ls="", marker=marker, color=colour, markeredgecolor=edge, label=label)
+
+
+def write_in_cells(ax: Axes, texts: Array, is_dark: Array) -> None:
+    for (row, column), text in np.ndenumerate(texts):
+        if text:
+            ax.text(column, row, text, ha="center", va="center", size=8, color="white" if is_dark[row, column] else "k")
 
 
 def short(text: object, most: int = 40) -> str:
@@ -92,33 +111,6 @@ def dots(count: int) -> dict[str, Any]:
         np.clip(25 / np.sqrt(max(count, 1)), 0.2, 0.9),
     )
     return {"s": size, "alpha": alpha, "linewidths": 0, "rasterized": count > 2000}
-
-
-def label_in_columns(ax: Axes, x: Array, y: Array, names: Sequence[str], columns: Sequence[float]) -> None:
-    """Label points from two columns, one for those above zero and one for the rest, so none can overlap.
-
-    `columns` gives where each stands, as a fraction of the axes' width.
-    """
-    for sign, place in zip((1, -1), columns, strict=True):
-        side = np.flatnonzero(y > 0 if sign > 0 else y <= 0)
-        step = min(0.052, 0.92 / max(len(side), 1))
-        for slot, index in enumerate(side[np.argsort(-sign * y[side], kind="stable")]):
-            left_aligned = ax.transLimits.transform((x[index], 0))[0] < place
-            ax.annotate(
-                short(names[index], 14),
-                (x[index], y[index]),
-                (place, 0.5 + sign * (0.47 - slot * step)),
-                textcoords="axes fraction",
-                ha="left" if left_aligned else "right",
-                va="center",
-                fontsize=min(9, 175 * step),
-                arrowprops={
-                    "arrowstyle": "-",
-                    "color": GREY,
-                    "lw": 0.5,
-                    "relpos": (0 if left_aligned else 1, 0.5),
-                },
-            )
 
 
 def check_figure_path(path: Path) -> None:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from ..errors import ClrseqError
 from ..io.dataset import Data
 from ..options.checks import require_range
+from ..options.docstrings import documented
 from ..present.gene_lists import signed
 from ..record.record import Record
 from .canvas import BLUE, GREY, VERMILION, axes, pick, short, stored, styled, title
@@ -25,6 +26,7 @@ def _leading_terms(fit: Record, response: int, top: int) -> pd.DataFrame:
     return table.head(top)
 
 
+@documented
 @styled
 def terms(
     data: Data,
@@ -35,7 +37,15 @@ def terms(
     key: str = "clr",
     ax: Axes | None = None,
 ) -> Axes:
-    """The most enriched gene sets. Grey bars are not significant."""
+    """The most enriched gene sets, after `enrich`. Grey bars are not significant.
+
+    Parameters
+    ----------
+    top
+        How many gene sets to show.
+    response
+        Which response to show. By default, the first.
+    """
     fit, index = pick(data, key, group, response)
     table, is_gsea = _leading_terms(fit, index, top), stored(fit, "enrich").method == "gsea"
     ax, places = axes(ax, 7.4, 1.4 + 0.28 * len(table)), np.arange(len(table))
@@ -52,6 +62,7 @@ def terms(
     return ax
 
 
+@documented
 @styled
 def network(
     data: Data,
@@ -62,7 +73,15 @@ def network(
     key: str = "clr",
     ax: Axes | None = None,
 ) -> Axes:
-    """The most enriched gene sets, linked to their leading genes."""
+    """The most enriched gene sets, linked to their leading genes, after `enrich`.
+
+    Parameters
+    ----------
+    top
+        How many gene sets to show.
+    response
+        Which response to show. By default, the first.
+    """
     fit, index = pick(data, key, group, response)
     table = _leading_terms(fit, index, top)
     score = signed(fit.gene_table(index).set_index("gene"), stored(fit, "enrich").by)

@@ -2,117 +2,104 @@
 
 from __future__ import annotations
 
-import base64
-import io
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .. import pl
-from ..errors import ClrseqError
-from ..io.dataset import Dataset
+from ..io.dataset import PathLike
 from ..options.choices import Score
-from ..pl.canvas import render
-from ..present.caveats import all_caveats
-from ..present.description import description
-from ..present.gene_lists import ranked
-from ..present.verdict import grade, signal_verdict
+from ..pl.by_dimension import CLEAR_PVAL, dimension_loadings
+from ..present.caveats import all_caveats, driver_caveats, quality_caveat
+from ..present.description import description, row_noun
+from ..present.verdict import size_cautions
 from ..record.record import Record
-from . import methods
+from .answer import answer
+from .figures import Gallery
+from .gene_data import GeneData
+from .methods import paragraph
+from .tables import of_response, table
 
-_CAPTIONS = {
-    "heldout": "Each point was predicted by a model that never saw it. A useful model follows the diagonal.",
-    "ranking": "Every fitted gene, in order. A positive score means that the gene rises along the response's axis.",
-    "scores": "A gene far from the diagonal changes most when variation shared with the controls is removed.",
-    "genes": "The top genes before (above) and after (below) shared variation is removed.",
-    "latent": "The first case-specific dimension is the response's axis. Each group is centred on its own mean.",
-    "cv": "Ridge may predict better, since it also uses the variation that cases share with controls.",
-    "terms": "The gene sets with the smallest adjusted p-values.",
-    "network": "The genes behind those sets.",
-    "groups": "Held-out R² of each group, and how its leading genes score in the others.",
-}
-_WIDE = ("genes", "latent", "groups", "terms", "network")
+_DIMENSION_GENES = 6
 _MOST_TERMS = 200
 
 
-def figure(kind: str, dataset: Dataset, **options: Any) -> dict[str, Any]:
-    """A plot as an embedded image; or the reason there is none, which should not cost the whole report."""
-    try:
-        drawn = getattr(pl, kind)(dataset, **options)
-    except ClrseqError as error:
-        return {"missing": str(error)}
-    render(drawn, image := io.BytesIO(), "png", 130)
-    return {
-        "png": base64.b64encode(image.getvalue()).decode(),
-        "caption": _CAPTIONS[kind],
-        "wide": kind in _WIDE,
-    }
+@dataclass(frozen=True)
+class Choices:
+    by: Score
+    most_rows: int  # in a table of samples
+    source: PathLike | None
+    threads: int | None
 
 
-def _text(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    return f"{value:.3g}" if isinstance(value, float) and abs(value) < 1000 else str(value)
+def _dimensions(fit: Record) -> pd.DataFrame:
+    rows = []
+    for name, loadings in dimension_loadings(fit).items():
+        high, low = (side[side > 0].nlargest(_DIMENSION_GENES).index for side in (loadings, -loadings))
+        rows.append({"dimension": name, "genes_at_one_end": ", ".join(high), "genes_at_the_other": ", ".join(low)})
+        if fit.diagnostics:
+            links = fit.diagnostics.dimensions
+            links = links[(links["dimension"] == name) & (links["pval"] < CLEAR_PVAL)].nlargest(3, "r2")
+            rows[-1]["follows_(R²)"] = ", ".join(f"{link.column} ({link.r2:.2f})" for link in links.itertuples())
+    return pd.DataFrame(rows)
 
 
-def table(frame: pd.DataFrame, response: str | None = None) -> dict[str, Any]:
-    if response is not None and "response" in frame:
-        frame = frame[frame["response"] == response].drop(columns="response")
-    numeric = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
-    rows = [[_text(value) for value in row] for row in frame.itertuples(index=False)]
-    return {"columns": list(frame), "numeric": numeric, "rows": rows}
+def _samples(fit: Record) -> pd.DataFrame:
+    """Outliers first, and without the columns that say nothing."""
+    if fit.diagnostics is None:
+        return pd.DataFrame()
+    samples = fit.diagnostics.samples.astype({"outlier": str})
+    samples = samples.assign(is_odd=samples["outlier"] != "").sort_values(["is_odd", "distance"], ascending=False)
+    measures = [name for name in ("n_cells", "depth", "detected") if samples[name].nunique() > 1]
+    names = {"outlier": "stands_apart_by", "n_cells": f"{row_noun(fit)}s", "detected": "detected_genes"}
+    return samples[["sample", "role", "outlier", *measures, "distance"]].rename(columns=names)
 
 
-def _of_response(dataset: Dataset, fit: Record, index: int, by: Score, threads: int | None) -> dict[str, Any]:
-    name, record = fit.responses[index], fit
+def _of_response(gallery: Gallery, fit: Record, index: int, choices: Choices) -> dict[str, Any]:
+    name = fit.responses[index]
     where = {"key": fit.key, "response": name}
-    genes = ranked(fit, index, by)
-    if len(resampled := fit.test.genes if fit.test else pd.DataFrame()):
-        columns = ["loading_lower", "loading_upper", "loading_top_frequency", "association_top_frequency"]
-        genes = genes.merge(resampled[["gene", "response", *columns]], how="left")
-    if record.posterior:
-        credible = record.posterior.genes[["gene", "response", "lower", "upper"]]
-        genes = genes.merge(credible.rename(columns={"lower": "credible_lower", "upper": "credible_upper"}), how="left")
-    part: dict[str, Any] = {
-        "name": name,
-        "figures": [
-            figure("heldout", dataset, **where),
-            figure("ranking", dataset, by=by, **where),
-            figure("scores", dataset, **where),
-            figure("genes", dataset, by=by, threads=threads, **where),
-            figure("latent", dataset, **where),
-        ],
-        "genes": table(genes, name),
-    }
-    if record.cv:
-        nested = np.atleast_1d(record.cv.nested_r2)[index]
-        part["cv"] = {
-            "figures": [figure("cv", dataset, **where)],
-            "table": table(record.cv.table, name),
-            "nested": nested,
-        }
-    if record.enrich:
-        terms = record.enrich.table.groupby("response").head(_MOST_TERMS)
-        part["enrich"] = {
-            "figures": [figure(kind, dataset, **where) for kind in ("terms", "network")],
-            "table": table(terms, name),
-        }
+    part = {"name": name, "answer": answer(fit, index, choices.by), "data": GeneData(), "cv": None, "enrich": None}
+    part["evidence"] = gallery.draw("heldout", **where) + (gallery.draw("pvalues", **where) if fit.gene_tests else [])
+    if fit.gene_tests is None:
+        part["evidence"] += gallery.draw(
+            "genes", by=choices.by, source=choices.source, threads=choices.threads, **where
+        )
     return part
 
 
-def section(dataset: Dataset, fit: Record, by: Score, threads: int | None) -> dict[str, Any]:
-    record, indices = fit, range(len(fit.responses))
-    test, posterior = record.test, record.posterior
+def _later_results(gallery: Gallery, fit: Record, index: int, choices: Choices) -> dict[str, Any]:
+    """Drawn last, so that these are the plots to go when room is short."""
+    name, part = fit.responses[index], {}
+    where = {"key": fit.key, "response": name}
+    if fit.enrich:
+        part["enrich"] = {
+            "figures": gallery.draw("terms", **where) + gallery.draw("network", **where),
+            "table": table(of_response(fit.enrich.table, name), min(_MOST_TERMS, choices.most_rows // 4)),
+        }
+    if fit.cv:
+        part["cv"] = {
+            "figures": gallery.draw("cv", **where),
+            "table": table(of_response(fit.cv.table, name)),
+            "nested": fit.cv.nested_r2[index],
+        }
+    figures = gallery.draw("ranking", by=choices.by, **where) + gallery.draw("scores", **where)
+    return part | {"model": figures + gallery.draw("latent", **where)}
+
+
+def section(gallery: Gallery, fit: Record, choices: Choices) -> dict[str, Any]:
+    parts = [_of_response(gallery, fit, index, choices) for index in range(len(fit.responses))]
+    samples, test, posterior = _samples(fit), fit.test, fit.posterior
+    dimension_figures = gallery.draw("dimensions", key=fit.key) if fit.diagnostics else []
+    sample_figures = gallery.draw("samples", key=fit.key) if len(samples) else []
     return {
-        "group": fit.group,
-        "verdicts": [(grade(fit, index), signal_verdict(fit, index).text) for index in indices],
-        "caveats": all_caveats(fit),
+        "record": fit,
+        "cautions": all_caveats(fit) + [remark.text for remark in size_cautions(fit)],
         "design": description(fit),
-        "responses": [_of_response(dataset, fit, index, by, threads) for index in indices],
-        "test": test and {**vars(test), "model": table(test.model), "samples": table(test.samples)},
+        "responses": [part | _later_results(gallery, fit, index, choices) for index, part in enumerate(parts)],
+        "dimensions": {"figures": dimension_figures, "table": table(_dimensions(fit)), "drivers": driver_caveats(fit)},
+        "samples": {"figures": sample_figures, "table": table(samples, choices.most_rows), "odd": quality_caveat(fit)},
+        "test": test and {**vars(test), "model": table(test.model), "samples": table(test.samples, choices.most_rows)},
         "posterior": posterior and {**vars(posterior), "diagnostics": table(posterior.diagnostics)},
-        "methods": methods.paragraph(fit),
+        "methods": paragraph(fit),
+        "left_out": gallery.left_out,
     }

@@ -1,3 +1,4 @@
+// Searching and sorting the small tables, which are written in the page.
 for (const grid of document.querySelectorAll(".grid")) {
   const body = grid.querySelector("tbody");
   const rows = [...body.rows];
