@@ -3,25 +3,24 @@
 Run: python benchmarks/calibration.py [PART ...]   Parts: null, coverage, outliers, speed. By default, all.
 """
 
-import sys
 import time
 from functools import partial
 
 import numpy as np
-from common import as_anndata, fitted, model_data, print_machine, print_table, repeat
+from common import as_anndata, fitted, model_data, print_table, repeat, run_parts, with_error
 from planted import astrocytes, expression
 
 import clrseq
 
-PERMUTATIONS = 99
+PERMUTATIONS = 39
 
 
-def livers(size, shared, seed):
+def livers(size, shared, seed, dims=3):
     """Real livers split at random. The response is noise, or the leading shared programme plus noise."""
     rng, values = np.random.default_rng(seed), expression("livers")
     rows = values[rng.permutation(len(values))[: 2 * size]]
     leading = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:size, 0]
-    return fitted(rows[:size], rows[size:], rng.normal(size=size) + shared * leading / leading.std(), dims=3)
+    return fitted(rows[:size], rows[size:], rng.normal(size=size) + shared * leading / leading.std(), dims=dims)
 
 
 def from_the_model(seed):
@@ -45,16 +44,13 @@ def donors(sample, seed):
 def rejections(study, seed):
     adata = study(seed)
     model = clrseq.test(adata, permutations=PERMUTATIONS, bootstraps=0, influence=False, seed=seed, threads=1).model
-    return (adata.var["clr_pval"].dropna() < 0.05).mean(), model["pval"].iloc[0] <= 0.05
-
-
-def with_error(shares):
-    return f"{100 * shares.mean():.1f} ± {100 * shares.std() / np.sqrt(len(shares)):.1f}%"
+    return model["pval"].iloc[0] <= 0.05
 
 
 def null():
     studies = {
         "10 livers, random response": (partial(livers, 10, 0), 500),
+        "10 livers, random response, `--dims auto`": (partial(livers, 10, 0, dims="auto"), 300),
         "90 livers, random response": (partial(livers, 90, 0), 300),
         "Cells of 13 donors, a random score each, `--sample`": (partial(donors, "donor"), 300),
         "The same without `--sample`": (partial(donors, None), 40),
@@ -63,10 +59,9 @@ def null():
         "90 livers; the response tracks their first component": (partial(livers, 90, 1), 100),
     }
     rows = [
-        [name, count, *map(with_error, repeat(partial(rejections, study), count).T)]
-        for name, (study, count) in studies.items()
+        [name, count, with_error(repeat(partial(rejections, study), count))] for name, (study, count) in studies.items()
     ]
-    print_table("Share of p-values under 0.05", ["Study", "Runs", "Genes", "Permutation test"], rows)
+    print_table("Permutation p-values under 0.05", ["Study", "Runs", "Permutation test"], rows)
 
 
 def covered(n, p, bootstrap, seed):
@@ -82,8 +77,7 @@ def covered(n, p, bootstrap, seed):
             clrseq.test(adata, permutations=0, influence=False, seed=seed, threads=1).genes, W @ beta, "loading_"
         )
     credible = clrseq.posterior(adata, chains=2, draws=500, warmup=250, seed=seed, threads=1)
-    predictions = (clrseq.predict(adata, new, posterior=posterior, threads=1) for posterior in (False, True))
-    return *(share(table, r[n:]) for table in predictions), share(credible, W @ beta)
+    return share(clrseq.predict(adata, new, posterior=True, threads=1), r[n:]), share(credible, W @ beta)
 
 
 def coverage():
@@ -96,7 +90,7 @@ def coverage():
         ]
         for n, p in ((200, 100), (10, 1000))
     ]
-    header = ["n = m", "p", "Prediction", "Prediction, `--posterior`", "Credible, loadings", "Bootstrap, loadings"]
+    header = ["n = m", "p", "Prediction, `--posterior`", "Credible, loadings", "Bootstrap, loadings"]
     print_table("Coverage of 95% intervals (150 runs; 40 for the bootstrap)", header, rows)
 
 
@@ -125,7 +119,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    print_machine()
-    parts = {part.__name__: part for part in (null, coverage, outliers, speed)}
-    for wanted in sys.argv[1:] or parts:
-        parts[wanted]()
+    run_parts(null, coverage, outliers, speed)

@@ -2,8 +2,8 @@
 
 Run: python benchmarks/scale.py [--cells 200000] [--large 2000000] [--scratch DIR]
 
-The files hold rows resampled from the autism data. The large ones need about 45 GB of scratch disk.
-clrseq's times are of the whole command; scanpy's leave out its imports unless they say otherwise.
+The files hold rows resampled from the autism data. The large ones need about 40 GB of scratch disk.
+Every time is that of a whole process, imports included.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from common import DATA, ROOT, print_machine, print_table
 
@@ -27,25 +28,20 @@ DESIGN = [
     "--sample",
     "donor",
 ]
-PER_CELL = [*DESIGN, "--dims", "5", "--n-top-genes", "2000"]
-NO_LAYER = [*PER_CELL, "--contrastive-genes", "0"]
+NO_LAYER = [*DESIGN, "--contrastive-genes", "0"]
 PSEUDOBULK = [*DESIGN, "--pseudobulk", "--split-by", "cell_type"]
+LIVERS = ["--groupby", "condition", "--foreground", "NAFLD", "--background", "control", "--response", "fibrosis_stage"]
 
-TIMED = """
-import sys, time, scanpy as sc
-began = time.perf_counter()
+SCANPY_PCA = """
+import sys, scanpy as sc
 adata = sc.read_h5ad(sys.argv[1])
-{}
-print(time.perf_counter() - began)
-"""
-SCANPY_PCA = TIMED.format("""
 sc.pp.normalize_total(adata)
 sc.pp.log1p(adata)
 sc.pp.highly_variable_genes(adata, n_top_genes=2000)
 sc.pp.pca(adata, svd_solver="covariance_eigh")
 adata.write_h5ad(sys.argv[2])
-""")
-SCANPY_AGGREGATE = TIMED.format('sc.get.aggregate(adata, by=["donor", "cell_type"], func="sum")')
+"""
+READ = "import sys, anndata; anndata.read_h5ad(sys.argv[1])"
 
 
 def write_resampled(path, n_cells, layout):
@@ -89,10 +85,18 @@ def resampled(scratch, n_cells, layout="csr"):
     return path
 
 
-def measure(arguments, repeats, output=None, with_imports=False):
-    """Median seconds and peak GB. A script's own time, which it prints, leaves out its imports."""
+class Run(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak of the largest process
+    written: float
+
+
+def measure(arguments, repeats, output=None):
+    """The median of several runs. The last one's output is kept."""
     times, peak = [], 0
     for _ in range(repeats):
+        if output:
+            output.unlink(missing_ok=True)
         os.sync()
         began = time.perf_counter()
         process = subprocess.Popen(
@@ -100,60 +104,83 @@ def measure(arguments, repeats, output=None, with_imports=False):
         )
         printed = process.stdout.read().decode()
         _, status, usage = os.wait4(process.pid, 0)
-        elapsed = time.perf_counter() - began
+        times.append(time.perf_counter() - began)
         if status:
             raise SystemExit(printed)
-        times.append(float(printed.split()[-1]) if arguments[0] == "-c" and not with_imports else elapsed)
         peak = max(peak, usage.ru_maxrss * 1024 / 1e9)
-        if output:
-            output.unlink(missing_ok=True)
-    return sorted(times)[len(times) // 2], peak
+    return Run(sorted(times)[len(times) // 2], peak, output.stat().st_size / 1e9 if output else 0)
+
+
+def table(title, comparisons):
+    """Each is a name, a run, and the name and run that it is set against."""
+    rows = [
+        [
+            name,
+            f"{run.seconds:.1f}",
+            other,
+            f"{base.seconds:.1f}",
+            run.seconds / base.seconds,
+            run.gigabytes,
+            run.written or "",
+        ]
+        for name, run, other, base in comparisons
+    ]
+    print_table(title, ["Run", "Seconds", "Against", "Seconds", "Ratio", "Memory, GB", "Output, GB"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=200_000)
-    parser.add_argument("--large", type=int, default=2_000_000, help="0 skips the large files")
+    parser.add_argument("--large", type=int, default=2_000_000, help="0 skips the large file")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--scratch", type=Path, default=ROOT / "benchmarks" / "scratch")
     options = parser.parse_args()
     scratch, cells, repeats = options.scratch.resolve(), options.cells, options.repeats
     scratch.mkdir(exist_ok=True)
-    out, base = scratch / "out.h5ad", resampled(scratch, cells)
+    out, (plain, gzip, csc) = scratch / "out.h5ad", (resampled(scratch, cells, each) for each in ("csr", "gzip", "csc"))
     print_machine()
 
     def fit(path, flags, repeats=repeats):
         return measure(["-m", "clrseq", "fit", path, "-o", out, "-q", *flags], repeats, out)
 
-    def table(title, reference, runs):
-        rows = [[name, f"{seconds:.1f}", seconds / reference, peak] for name, (seconds, peak) in runs.items()]
-        print_table(title, ["Run", "Seconds", "Ratio to the first", "Peak GB"], rows)
+    def on_fit(command, repeats=repeats):
+        return measure(["-m", "clrseq", command, out, "-q"], repeats)
 
-    scanpy, ours = measure(["-c", SCANPY_PCA, base, out], repeats, out), fit(base, NO_LAYER)
-    runs = {"scanpy: read to PCA, write": scanpy, "fit, no layer": ours, "fit, default layer": fit(base, PER_CELL)}
-    runs |= {
-        f"fit, no layer, {layout}": fit(resampled(scratch, cells, layout), NO_LAYER, 1) for layout in ("gzip", "csc")
-    }
-    runs["fit, no layer, --workers 2"] = fit(base, [*NO_LAYER, "--workers", "2"], 1)
-    table(f"{cells:,} cells", scanpy[0], runs)
-
-    scanpy = measure(["-c", SCANPY_AGGREGATE, base], repeats)
-    whole = measure(["-c", SCANPY_AGGREGATE, base], repeats, with_imports=True)
-    sums = ["-m", "clrseq", "pseudobulk", base, "-o", out, "-q", "--sample", "donor", "--split-by", "cell_type"]
-    runs = {"scanpy: import, read, aggregate": whole, "scanpy, without its import": scanpy}
-    runs |= {"fit, three cell types": fit(base, PSEUDOBULK), "pseudobulk": measure(sums, repeats, out)}
-    table("Pseudobulk", whole[0], runs)
-
-    helps = [[" ".join(words), measure(["-m", "clrseq", *words], 9)[0]] for words in (["--help"], ["fit", "--help"])]
-    print_table("Help", ["Command", "Seconds"], helps)
+    scanpy_gzip, scanpy_plain = (measure(["-c", SCANPY_PCA, path, out], repeats, out) for path in (gzip, plain))
+    lean = fit(plain, NO_LAYER)
+    tested = on_fit("test", 1)
+    table(
+        f"{cells:,} cells (scanpy takes {scanpy_gzip.gigabytes:.1f} GB)",
+        [
+            ("`fit`, gzip, default flags", fit(gzip, DESIGN), "scanpy to PCA", scanpy_gzip),
+            ("`fit --results-only`, gzip", fit(gzip, [*DESIGN, "--results-only"], 1), "scanpy to PCA", scanpy_gzip),
+            ("`fit --contrastive-genes 0`, uncompressed", lean, "scanpy to PCA", scanpy_plain),
+            ("The same, CSC", fit(csc, NO_LAYER, 1), "CSR", lean),
+            (
+                "`fit --pseudobulk --split-by`, gzip",
+                fit(gzip, PSEUDOBULK),
+                "`read_h5ad`",
+                measure(["-c", READ, gzip], repeats),
+            ),
+            ("`test`, by donor", tested, "Its `fit`", lean),
+        ],
+    )
+    livers = fit(DATA / "govaere_nafld.h5ad", LIVERS)
+    table("194 livers", [(f"`{command}`", on_fit(command), "Their `fit`", livers) for command in ("cv", "test")])
+    print(f"\n`clrseq --help` takes {measure(['-m', 'clrseq', '--help'], 9).seconds:.2f} s.")
 
     if options.large:
-        runs = {f"{cells:,} cells": ours}
-        for layout in ("csr", "gzip", "csc"):
-            path = resampled(scratch, options.large, layout)
-            runs[f"{options.large:,} cells, {layout}"] = fit(path, NO_LAYER, 1)
-            path.unlink()
-        table("Growth", ours[0], runs)
+        path = resampled(scratch, options.large)
+        threads, workers = (fit(path, [*NO_LAYER, flag, "2"], 1) for flag in ("--threads", "--workers"))
+        table(
+            f"{options.large:,} cells, uncompressed",
+            [
+                ("`fit --contrastive-genes 0`", threads, f"{cells:,} cells", lean),
+                ("With two Dask workers", workers, "Two threads", threads),
+            ],
+        )
+        path.unlink()
+    out.unlink()
 
 
 if __name__ == "__main__":

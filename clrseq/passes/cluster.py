@@ -6,6 +6,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
@@ -54,8 +55,19 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
             yield client
 
 
-def _on_stored_span(task: Callable[[Stream], R], matrix: Matrix, ranges: list[Range], subsets: list[Subset]) -> R:
-    return task(Stream(matrix.read, ranges, subsets))
+@dataclass(frozen=True)
+class _Work:
+    """What every span of a pass has in common. It goes to each worker once."""
+
+    task: Callable[[Stream], Any]
+    matrix: Matrix
+
+    def itself(self) -> _Work:
+        return self
+
+
+def _on_stored_span(ranges: list[Range], subsets: list[Subset], work: _Work) -> Any:
+    return work.task(Stream(work.matrix.read, ranges, subsets))
 
 
 def _on_blocks(task: Callable[[Stream], R], first: int, subsets: list[Subset], *blocks: Any) -> R:
@@ -82,16 +94,23 @@ def run_spans(
     if isinstance(matrix, DaskMatrix):
         length = max(1, _ARRAY_ROWS_IN_LONG_SPAN * len(ranges) // matrix.shape[0]) if long_spans else 1
     else:
-        length = -(-len(ranges) // (2 * slots)) if long_spans else _CHUNKS_IN_SHORT_SPAN
+        length = -(-len(ranges) // slots) if long_spans else _CHUNKS_IN_SHORT_SPAN
     spans = [slice(start, start + length) for start in range(0, len(ranges), length)]
+
+    window = slots if long_spans else 3 * slots
 
     def within(span: slice) -> list[Subset]:
         return [subset.between(ranges[span][0][0], ranges[span][-1][1]) for subset in subsets]
 
-    def submit(span: slice) -> Any:
+    def submit(function: Callable, *arguments: Any) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return client.submit(partial(_on_stored_span, task, matrix, ranges[span], within(span)), pure=False)
+            return client.submit(function, *arguments, pure=False)
+
+    def on_stored() -> Iterator[R]:
+        # As a task's result, and not scattered, it outlives a worker that dies.
+        work = submit(_Work(task, matrix).itself)
+        return in_order(lambda span: submit(partial(_on_stored_span, ranges[span], within(span)), work), spans, window)
 
     def on_array(array: Any) -> Iterator[R]:
         blocks = array.to_delayed().ravel()
@@ -102,5 +121,5 @@ def run_spans(
             ]
             yield from dask.compute(*tasks, scheduler=client)
 
-    results = on_array(matrix.values) if isinstance(matrix, DaskMatrix) else in_order(submit, spans, slots)
+    results = on_array(matrix.values) if isinstance(matrix, DaskMatrix) else on_stored()
     yield from progress(results, len(spans), label)

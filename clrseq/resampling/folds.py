@@ -14,12 +14,14 @@ from ..feedback import track
 from ..model.dimensions import Setting, clip
 from ..model.fitted import Model, Predictor
 from ..model.moments import Moments, StudyMoments
-from ..model.problem import own_offsets, pose
+from ..model.problem import Problem, own_offsets, pose
 from ..model.solver import solve
 from ..model.study import Study, in_own_span
 
-# Predictions settle long before the last digits of the likelihood do.
-RESAMPLING_TOLERANCE = 1e-4
+
+def refit_tolerance(problem: Problem) -> float:
+    """Predictions settle long before the last digits of the likelihood do, and it sums over the rows."""
+    return 1e-4 * max(1, problem.n_rows / 500)
 
 
 def _design_squares(moments: Moments, k: int) -> Array:
@@ -162,7 +164,7 @@ class Folds:
         models = []
         for dims, alpha in settings:
             problem, offsets = posed[alpha]
-            solution = solve(problem, clip(problem, dims), seed=self.seed, tolerance=RESAMPLING_TOLERANCE)
+            solution = solve(problem, clip(problem, dims), seed=self.seed, tolerance=refit_tolerance(problem))
             models.append(Model(solution.parameters, offsets).lifted(basis))
         return models
 

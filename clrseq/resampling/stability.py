@@ -17,7 +17,7 @@ from ..model.scores import associations
 from ..model.solver import solve
 from ..model.study import Study, in_own_span, refit_bytes
 from ..model.subspace import Subspace, covariances, leading_eigenvectors
-from .folds import RESAMPLING_TOLERANCE
+from .folds import refit_tolerance
 from .refits import refits
 
 _OUTLIER_Z = 3.5
@@ -59,7 +59,9 @@ class Refitter:
                 foreground_rank=problem.foreground_rank - int(repeats @ self.case_rows),
                 background_rank=max(problem.background_rank - int(repeats @ self.control_rows), 0),
             )
-            solution = solve(problem, clip(problem, self.setting.dims), seed=self.seed, tolerance=RESAMPLING_TOLERANCE)
+            solution = solve(
+                problem, clip(problem, self.setting.dims), seed=self.seed, tolerance=refit_tolerance(problem)
+            )
         except UnfittableError:
             return None
         return Refit(moments, problem, offsets, solution.parameters)
