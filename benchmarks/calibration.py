@@ -12,7 +12,7 @@ from planted import astrocytes, expression
 
 import clrseq
 
-PERMUTATIONS = 39
+PERMUTATIONS = 99
 
 
 def livers(size, shared, seed, dims=3):
@@ -50,7 +50,7 @@ def rejections(study, seed):
 def null():
     studies = {
         "10 livers, random response": (partial(livers, 10, 0), 500),
-        "10 livers, random response, `--dims auto`": (partial(livers, 10, 0, dims="auto"), 300),
+        "10 livers, random response, `--dims auto`": (partial(livers, 10, 0, dims="auto"), 200),
         "90 livers, random response": (partial(livers, 90, 0), 300),
         "Cells of 13 donors, a random score each, `--sample`": (partial(donors, "donor"), 300),
         "The same without `--sample`": (partial(donors, None), 40),
