@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import EngFormatter
 
 from ..arrays import Array
 from ..errors import ClrseqError
 from ..io.dataset import Data
 from ..options.docstrings import documented
+from ..record.record import Record
 from .canvas import BLUE, ORANGE, dots, grid, legend_key, pick, since_format_2, styled, title
 from .labels import label_from_top
 
 _MOST_NAMES = 10
+
+
+def quality_measures(fit: Record, table: pd.DataFrame) -> list[str]:
+    """Those that say something. Among centred values, a zero is not a gene that went undetected."""
+    names = [] if fit.preprocessing.scale == "asis" else ["depth", "detected"]
+    return [*(name for name in names if table[name].nunique() > 1), "distance"]
 
 
 @documented
@@ -31,7 +39,7 @@ def samples(data: Data, *, group: str | None = None, key: str = "clr") -> Array:
         "detected": (f"Detected genes{of_cell}", "few genes"),
         "distance": ("Distance from the typical sample", "unusual expression"),
     }
-    columns = [name for name in measures if name == "distance" or table[name].nunique() > 1]
+    columns = quality_measures(fit, table)
     panels = grid(1, len(columns), 3.3 if len(columns) > 1 else 4.8, 3.2)[0]
     is_case = (table["role"] == "case").to_numpy()
     x = is_case + np.random.default_rng(0).uniform(-0.3, 0.3, len(table))

@@ -85,7 +85,7 @@ def volcano(
         if count := (table["origin"] == origin).sum():
             keys.append(legend_key(f"{origin or 'no evidence'} ({count:,})", colour))
     if (height := fdr_height(table)) is not None:
-        keys.append(ax.axhline(height, color=GREY, lw=0.8, ls="--", label=f"FDR {FDR:.0%}"))  # type: ignore[arg-type]
+        keys.append(ax.axhline(height, color=GREY, lw=0.8, ls="--", label=f"FDR {FDR:.0%}"))
     reach = max(np.abs(x).max(), 1e-9)
     ax.set(xlim=(-1.7 * reach, 1.7 * reach), ylim=(0, 1.06 * max(y.max(), 1)))
     ax.set(xlabel=effect_label(fit, index), ylabel="−log10 p of the total effect")

@@ -45,7 +45,7 @@ def response_ticks(fit: Record, response: int, values: Array) -> tuple[list[floa
     if 0 < len(levels) <= _MOST_NAMED_VALUES:
         return list(map(float, range(len(levels)))), [short(level, 36 // len(levels)) for level in levels]
     if len(distinct) > _MOST_NAMED_VALUES or (distinct % 1).any() or np.ptp(distinct) > 2 * _MOST_NAMED_VALUES:
-        ticks = np.asarray(MaxNLocator(5).tick_values(distinct[0], distinct[-1]))
+        ticks = np.asarray(MaxNLocator(5, integer=not (distinct % 1).any()).tick_values(distinct[0], distinct[-1]))
         distinct = ticks[(ticks >= distinct[0]) & (ticks <= distinct[-1])]
     return distinct.tolist(), [f"{tick:g}" for tick in distinct]
 
@@ -59,7 +59,7 @@ def _label(ax: Axes, name: str, point: tuple[float, float], place: tuple[float, 
         textcoords="axes fraction",
         ha="left" if left_aligned else "right",
         va="center",
-        fontsize=min(9, 175 * step),
+        fontsize=min(9, 175 * step, max(6, 90 / max(len(name), 1))),  # a long name must still fit its margin
         arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (0 if left_aligned else 1, 0.5)},
     )
 

@@ -13,6 +13,7 @@ from ..present.verdict import closing_remarks, gene_verdict, signal_grade
 from ..record.record import Record
 
 _TOP = 8  # in each direction
+_AMONG = 60
 
 
 def accuracies(fit: Record, response: int) -> dict[str, float]:
@@ -31,7 +32,7 @@ def answer(fit: Record, response: int, by: Score) -> dict[str, Any]:
         remarks += filter(None, [gene_verdict(fit, response)])
     table = ranked(fit, response, by)
     top = table.assign(value=signed(table, by), origin=table.get("origin", "")).dropna(subset="value")
-    top = top.groupby(top["value"] > 0).head(_TOP)
+    top = top.head(_AMONG).groupby(top["value"] > 0).head(_TOP)
     doubt = loading_doubt(fit, response) if by == "loading" else None
     differing = table["interaction_padj"].dropna() < FDR if "interaction_padj" in table else []
     return {

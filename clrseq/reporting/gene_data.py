@@ -123,7 +123,8 @@ def _by_priority(table: pd.DataFrame, profiled: list[str]) -> Array:
 
 def gene_data(fit: Record, response: int, by: Score, room: float) -> GeneData:
     """As much as fits in `room` bytes."""
-    table, notes = _all_genes(fit, response, by), []
+    table = _all_genes(fit, response, by)
+    notes: list[str] = []
     content: dict[str, Any] = {"main": _main_columns(table, by), "response": fit.responses[response], "profiles": None}
     if fit.gene_tests and table["effect_pval"].notna().any():
         content["profiles"], notes = _profiles(fit, response, by, _PROFILE_SHARE * room)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..io.dataset import PathLike
 from ..options.choices import Score
 from ..pl.by_dimension import CLEAR_PVAL, dimension_loadings
+from ..pl.by_sample import quality_measures
 from ..present.caveats import all_caveats, driver_caveats, quality_caveat
 from ..present.description import description, row_noun
 from ..present.verdict import size_cautions
@@ -50,15 +51,21 @@ def _samples(fit: Record) -> pd.DataFrame:
         return pd.DataFrame()
     samples = fit.diagnostics.samples.astype({"outlier": str})
     samples = samples.assign(is_odd=samples["outlier"] != "").sort_values(["is_odd", "distance"], ascending=False)
-    measures = [name for name in ("n_cells", "depth", "detected") if samples[name].nunique() > 1]
+    columns = ["outlier"] * bool(samples["is_odd"].any()) + ["n_cells"] * bool((samples["n_cells"] > 1).any())
     names = {"outlier": "stands_apart_by", "n_cells": f"{row_noun(fit)}s", "detected": "detected_genes"}
-    return samples[["sample", "role", "outlier", *measures, "distance"]].rename(columns=names)
+    return samples[["sample", "role", *columns, *quality_measures(fit, samples)]].rename(columns=names)
 
 
 def _of_response(gallery: Gallery, fit: Record, index: int, choices: Choices) -> dict[str, Any]:
     name = fit.responses[index]
     where = {"key": fit.key, "response": name}
-    part = {"name": name, "answer": answer(fit, index, choices.by), "data": GeneData(), "cv": None, "enrich": None}
+    part: dict[str, Any] = {
+        "name": name,
+        "answer": answer(fit, index, choices.by),
+        "data": GeneData(),
+        "cv": None,
+        "enrich": None,
+    }
     part["evidence"] = gallery.draw("heldout", **where) + (gallery.draw("pvalues", **where) if fit.gene_tests else [])
     if fit.gene_tests is None:
         part["evidence"] += gallery.draw(
