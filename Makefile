@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/has-clrseq
 	mkdir -p demo
 	$(BIN)/clrseq fit test_data/myoblasts.h5ad -o demo/fit.h5ad --groupby Media --foreground DM --background GM --response Pseudotime --n-top-genes 500 --hvg-flavor variance --dims 3
-	$(BIN)/clrseq rank-genes demo/fit.h5ad --top 10
+	$(BIN)/clrseq rank-genes demo/fit.h5ad --by score --top 10
 	$(BIN)/clrseq report demo/fit.h5ad -o demo/report.html
 
 test: $(VENV)/has-test
