@@ -20,6 +20,16 @@ def test_a_column_that_drives_the_model_is_named_until_it_is_a_covariate(caplog)
     assert fitted(with_sex(), covariate="sex").uns["clr"]["diagnostics"]["drivers"].empty
 
 
+def test_depth_is_named_when_a_dimension_follows_it(caplog):
+    adata, rng = bulk_counts(cases=60), np.random.default_rng(0)
+    fitted(adata, dims=2)
+    assert "follows sequencing depth" not in caplog.text
+    depth = np.exp(rng.normal(0, 0.7, (60, 1)))
+    adata.X[:60] = rng.poisson(adata.X[:60] * depth ** np.resize([1, 1, 1, 2], adata.n_vars))
+    fitted(adata, dims=2)
+    assert "follows sequencing depth" in caplog.text
+
+
 def test_a_dimensions_r2_is_that_of_a_regression():
     fit = fitted(with_sex())
     table = fit.uns["clr"]["diagnostics"]["dimensions"].set_index(["dimension", "column"])

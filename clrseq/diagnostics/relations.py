@@ -8,6 +8,10 @@ from scipy.special import fdtrc
 
 from ..arrays import Array, orthonormal, with_intercept
 
+DEPTH, DETECTED = "(depth)", "(detected genes)"
+# A column drives a dimension or a gene if it explains this much of it.
+DRIVING_R2 = 0.4
+DRIVING_PVAL = 1e-4
 _MOST_LEVELS = 30
 _FEWEST_FREEDOM = 4
 

@@ -14,7 +14,7 @@ from ..design.pools import means_by_unit
 from ..design.replication import varies_within
 from ..design.roster import design_columns
 from ..diagnostics.quality import sample_quality
-from ..diagnostics.relations import as_columns, explained
+from ..diagnostics.relations import DEPTH, DETECTED, DRIVING_PVAL, DRIVING_R2, as_columns, explained
 from ..errors import ClrseqError
 from ..options.fitting import FitOptions
 from ..passes.runner import Runner
@@ -30,13 +30,10 @@ _MOST_CELLS = 5000
 _MOST_SAMPLES = 2000
 _MOST_COLUMNS = 150
 _TOP_LOADINGS = 20
-# A column drives a dimension if it explains this much of it, or the loadings if it explains as much of three of them.
-_DRIVING_R2 = 0.4
-_DRIVING_PVAL = 1e-4
+# A column drives the loadings if it drives this many of their genes.
 _DRIVEN_GENES = 3
 # One that follows the response may be the disease itself, which no one should adjust for.
 _RESPONSE_R2 = 0.2
-DEPTH, DETECTED = "(depth)", "(detected genes)"
 
 
 class _Scores:
@@ -81,10 +78,10 @@ def _relate(scores: _Scores, name: str, columns: Array, may_drive: bool) -> tupl
     if not may_drive or any(scores.explain(each[:, None], columns)[0] > _RESPONSE_R2 for each in responses.T):
         return relations, []
     r2, pval = scores.explain(scores.expression, columns)
-    driven = np.flatnonzero((r2 >= _DRIVING_R2) & (pval < _DRIVING_PVAL))
+    driven = np.flatnonzero((r2 >= DRIVING_R2) & (pval < DRIVING_PVAL))
     if len(driven) >= _DRIVEN_GENES or 0 in driven:
         return relations, [(name, f"the top loadings ({', '.join(scores.gene_names[driven[:4]])})", r2[driven].mean())]
-    strong = [row for row in relations if row[2] >= _DRIVING_R2 and row[3] < _DRIVING_PVAL]
+    strong = [row for row in relations if row[2] >= DRIVING_R2 and row[3] < DRIVING_PVAL]
     if not strong:
         return relations, []
     kind, number = (best := max(strong, key=lambda row: row[2]))[0].rsplit(" ", 1)

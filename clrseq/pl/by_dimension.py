@@ -10,11 +10,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ..arrays import Array
+from ..diagnostics.relations import DEPTH, DETECTED
 from ..errors import ClrseqError
 from ..io.dataset import Data, open_dataset
 from ..options.checks import require_range
 from ..options.docstrings import documented
-from ..pipeline.diagnose import DEPTH, DETECTED
 from ..pipeline.fitted_data import FittedData
 from ..record.record import Record
 from .canvas import (

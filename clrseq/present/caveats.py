@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 
+from ..diagnostics.relations import DEPTH, DRIVING_PVAL, DRIVING_R2
 from ..errors import listing
 from ..genetests.columns import FDR
 from ..record.record import Record
@@ -14,11 +15,32 @@ _FEW_DEGREES = 5
 
 def driver_caveats(fit: Record) -> list[str]:
     drivers = fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples() if fit.diagnostics else ()
+    may_split = not fit.preprocessing.rows_are_samples and not fit.params.split_by
     return [
         f"The column {row.column!r} is not in the model, yet it drives {row.drives}, with R² = {row.r2:.2f}. "
         f"If it is a nuisance, refit with --covariate {shlex.quote(row.column)}."
+        + f" If it names kinds of cell, fit each apart with --split-by {shlex.quote(row.column)}."
+        * may_split
         for row in drivers
     ]
+
+
+def depth_caveat(fit: Record) -> str | None:
+    """Depth is no column of the user's, so it cannot be among the drivers."""
+    if fit.diagnostics is None:
+        return None
+    table = fit.diagnostics.dimensions
+    by_response = table[table["column"].isin(fit.responses)].groupby("dimension")["r2"].max()
+    rows = table[(table["column"] == DEPTH) & table["dimension"].isin(by_response.index)]
+    rows = rows[rows["dimension"].str.startswith("Case") & (rows["r2"] >= DRIVING_R2) & (rows["pval"] < DRIVING_PVAL)]
+    if not len(rows := rows[rows["r2"].to_numpy() > by_response[rows["dimension"]].to_numpy()]):
+        return None
+    row = rows.nlargest(1, "r2").iloc[0]
+    kind, number = row["dimension"].rsplit(" ", 1)
+    return (
+        f"{kind} dimension {number} follows sequencing depth (R² = {row['r2']:.2f}) more than the response. "
+        "If depth is a nuisance here, add a column with the log of each row's total, and name it with --covariate."
+    )
 
 
 def quality_caveat(fit: Record) -> str | None:
@@ -38,7 +60,7 @@ def independence_caveats(fit: Record) -> list[str]:
 
 def fit_caveats(fit: Record) -> list[str]:
     """What `fit` itself has to warn of, apart from the verdict."""
-    caveats = [*fit.warnings, *driver_caveats(fit), *filter(None, [quality_caveat(fit)])]
+    caveats = [*fit.warnings, *driver_caveats(fit), *filter(None, [depth_caveat(fit), quality_caveat(fit)])]
     if not fit.converged:
         caveats.append(f"The fit did not converge in {fit.steps:,} steps. Try fewer --dims.")
     floors = {"sigma2": "expression", "tau2": "the response"}

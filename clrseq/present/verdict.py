@@ -89,10 +89,9 @@ def signal_verdict(fit: Record, response: int) -> Remark:
         return model
     figures = f"R² = {total:.2f}{_other_measures(accuracy)}"
     if total_grade(fit, response) != "predicts":
-        joint = "Nor does" if grade(fit, response) == "none" else "There is no signal for"
-        other = (
-            f"{joint} a model of all variation" if total <= 0 else "A model of all variation finds only a weak signal"
-        )
+        other = f"A model of all variation finds {'no' if total <= 0 else 'only a weak'} signal"
+        if total <= 0 and grade(fit, response) == "none":
+            other = "Nor does a model of all variation"
         return Remark(f"{model.text} {other} ({figures}).", model.is_warning)
     opening = f"{model.text} With all variation, {figures}."
     if model.is_warning:
@@ -130,6 +129,13 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
         )
 
 
+def _only_adjusted(count: int) -> str:
+    return (
+        f" Adjusting for shared variation brings out {counted(count, 'gene')} that the plain test does not. Adjusting "
+        f"can also create links, so {'it is' if count == 1 else 'they are'} marked unclear."
+    ) * bool(count)
+
+
 def gene_verdict(fit: Record, response: int) -> Remark | None:
     """Whether the gene list can be trusted, by the gene tests. Format 1 has only its model to go by."""
     name = fit.responses[response]
@@ -143,9 +149,7 @@ def gene_verdict(fit: Record, response: int) -> Remark | None:
     if table["effect_pval"].isna().all():
         return Remark(f"There are too few samples to test genes against {name}.", True)
     if not (found := int((table["effect_padj"] < FDR).sum())):
-        adjusted = f" {counted(counts['unclear'], 'gene')} did only once adjusted, which is unclear." * bool(
-            counts["unclear"]
-        )
+        adjusted = _only_adjusted(counts["unclear"])
         outlook = "holds leads, not findings" if signal_grade(fit, response) == "predicts" else "may be noise"
         return Remark(
             f"No gene tracks {name} at a false discovery rate of 5%, so the gene list {outlook}.{adjusted}", True
@@ -158,9 +162,13 @@ def gene_verdict(fit: Record, response: int) -> Remark | None:
             f"{text}. With no shared variation to set aside, their origin is unclear, and pval tests the total effect."
         )
     unclear = found - counts["specific"] - counts["shared"]
-    more = f" Another {counts['unclear'] - unclear:,}, also unclear, pass only once adjusted." * (
-        counts["unclear"] > unclear
-    )
+    more = _only_adjusted(counts["unclear"] - unclear)
+    accuracy = fit.accuracy(response)
+    if counts["shared"] > _LITTLE * found and accuracy.heldout_r2_shared < _LITTLE * accuracy.heldout_r2_total:
+        more += (
+            " More is shared here than the shared R² suggests. That R² uses the model's shared dimensions, which the "
+            "most variable genes set, while the gene tests weigh all genes alike. For a gene, go by its origin."
+        )
     return Remark(
         f"{text}: {counts['specific']:,} specific to cases, {counts['shared']:,} shared with controls and "
         f"{unclear:,} unclear.{more}"
