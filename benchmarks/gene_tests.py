@@ -1,16 +1,17 @@
 """The power and the error rates of the gene tests.
 
-Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, origins, controls.
+Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, origins, stability, controls.
 By default, all.
 """
 
 from functools import partial
+from itertools import permutations
 
 import anndata
 import numpy as np
 import pandas as pd
-from cohorts import COHORTS
-from common import fitted, print_table, repeat, run_parts, with_error
+from cohorts import AUTISM, COHORTS
+from common import ROOT, fitted, print_table, repeat, run_parts, with_error
 from peers import in_r
 from planted import astrocytes, expression, plant
 from sklearn.metrics import average_precision_score
@@ -178,6 +179,34 @@ def origins():
     print_table("The origin of planted genes (30 runs)", header, rows)
 
 
+def _origin_of_genes(cohort, adata):
+    clrseq.fit(adata, **cohort.design, contrastive_genes=0)
+    return clrseq.rank_genes(adata, by="score").drop_duplicates("gene").set_index("gene")["origin"].astype(str)
+
+
+def stability():
+    livers, centred, cells = (COHORTS[name] for name in ("Govaere stage", "Govaere stage, centred", "Myoblasts"))
+    pairs = {
+        "Govaere stage: counts, then centred logs": (livers, livers.read(), centred.read()),
+        "Myoblasts: 2,000 variable genes, then all": (
+            cells,
+            anndata.read_h5ad(ROOT / "test_data/myoblasts.h5ad"),
+            cells.read(),
+        ),
+    }
+    rows = []
+    for name, (cohort, *files) in pairs.items():
+        moves = pd.crosstab(*(_origin_of_genes(cohort, each) for each in files))
+        rows.append(
+            [name, *(f"{moves.loc[a, b]:,} of {moves.loc[a].sum():,}" for a, b in permutations(("shared", "specific")))]
+        )
+    print_table(
+        "Origins from two files of one cohort",
+        ["Cohort", "`shared` became `specific`", "`specific` became `shared`"],
+        rows,
+    )
+
+
 def controls():
     """Genes that follow sex should not be found, unless sex follows the response."""
     rows = []
@@ -196,6 +225,10 @@ def controls():
         if len(sexed := table[table.index.isin(SEX_GENES)]):
             smallest = (f"{sexed[each].min():.2g}" for each in ("effect_padj", "padj"))
             rows.append([name, len(sexed), "" if np.isnan(link) else abs(link), *smallest])
+    clrseq.fit(adata := AUTISM.read(), **AUTISM.design, sample="donor", pseudobulk=True, split_by="cell_type")
+    sexed = clrseq.rank_genes(adata, by="score").query("gene in @SEX_GENES")
+    smallest = (f"{sexed[each].min():.2g}" for each in ("effect_padj", "padj"))
+    rows.append(["Autism, three cell types", sexed["gene"].nunique(), "", *smallest])
     header = [
         "Cohort",
         "XIST and Y genes",
@@ -207,4 +240,4 @@ def controls():
 
 
 if __name__ == "__main__":
-    run_parts(planted, nulls, few_controls, origins, controls)
+    run_parts(planted, nulls, few_controls, origins, stability, controls)

@@ -273,3 +273,15 @@ def test_loadings_without_evidence_are_called_out(caplog):
     assert (
         "by loading have no evidence" in caplog.text and "--by score" in caplog.text and "may be noise" in caplog.text
     )
+
+
+def test_a_very_variable_gene_is_not_made_significant_by_a_chance_fit():
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        values = rng.normal(size=(15, 2000)) + rng.normal(size=(15, 2)) @ rng.normal(0, 0.5, (2, 2000))
+        values[:, :60] *= 8
+        table = clrseq.rank_genes(fitted(study(values, 6, rng.normal(size=6)), **AS_GIVEN), by="pval")
+        assert table["pval"].is_monotonic_increasing
+        found.append((table["padj"] < 0.05).sum())
+    assert sum(found) <= 2

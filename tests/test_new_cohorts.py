@@ -153,3 +153,38 @@ def test_validation_in_a_second_cohort_is_one_command(tmp_path, out):
             "fit", tmp_path / "first.csv", "--metadata", tmp_path / "first_sheet.csv", FLAGS, "--inplace", status=2
         ).stderr
     )
+
+
+def test_validating_on_the_fitted_cases_draws_a_warning(fit, caplog):
+    new = bulk_counts(seed=1)
+    new.obs_names = "new" + new.obs_names
+    clrseq.predict(fit, new)
+    assert "flatters" not in caplog.text
+    clrseq.predict(fit, fit)
+    assert "names of 30 of the fitted cases' rows" in caplog.text
+
+
+def test_a_covariate_may_have_another_name():
+    adata = bulk_counts()
+    adata.obs["age"] = np.random.default_rng(0).normal(size=45)
+    fit, new = fitted(adata, covariate="age"), adata.copy()
+    new.obs["years"] = new.obs.pop("age")
+    np.testing.assert_array_equal(predicted(fit, new, covariate="years"), predicted(fit, adata))
+    with refused("covariate 'age', which the new data lacks.*--covariate.*years"):
+        predicted(fit, new)
+    with refused("once for each"):
+        predicted(fit, new, covariate=["years", "condition"])
+
+
+def test_a_response_on_another_scale_is_named(fit, caplog):
+    new = bulk_counts(seed=1)
+    new.obs["percent"] = 25 * new.obs.pop("severity")
+    clrseq.predict(fit, new, response="percent")
+    assert "unless percent is on the scale of severity" in caplog.text
+
+
+def test_predictions_are_kept_when_there_is_nothing_to_plot(fit, tmp_path, caplog):
+    new = bulk_counts(seed=1)
+    del new.obs["severity"]
+    assert predicted(fit, new, plot=tmp_path / "plot.png").notna().all()
+    assert "No plot was drawn" in caplog.text and not (tmp_path / "plot.png").exists()

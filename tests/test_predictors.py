@@ -1,5 +1,8 @@
 """The total and the shared model, their links, and what is said of them."""
 
+from dataclasses import replace
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from helpers import AS_GIVEN, FLAGS, arrays, fitted, folds_of, refused, run, study, write
@@ -10,7 +13,10 @@ from sklearn.metrics import r2_score, roc_auc_score
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 import clrseq
+from clrseq.io.dataset import open_dataset
 from clrseq.predictors import ridge
+from clrseq.present.verdict import total_grade
+from clrseq.record.storage import load_records
 
 
 def programmes(seed, shared, specific, cases=80, genes=100):
@@ -145,3 +151,10 @@ def test_a_value_that_the_family_cannot_have_is_named(gaussian, family, value):
     gaussian.obs["severity"] = np.r_[value, np.arange(139) % 2]
     with refused(f"--family {family} needs.*'{value}'"):
         fitted(gaussian, family=family)
+
+
+def test_a_small_study_needs_a_higher_r2_to_claim_a_signal():
+    fit = load_records(open_dataset(fitted(programmes(0, 0, 0, cases=25), dims=1)), "clr")[0]
+    for r2, expected in ((0.12, "weak"), (0.2, "predicts")):
+        with patch.object(type(fit), "accuracy", return_value=replace(fit.accuracy(0), heldout_r2_total=r2)):
+            assert total_grade(fit, 0) == expected

@@ -110,3 +110,9 @@ def test_spinal_fluid_travels_between_sites_once_recentred(caplog):
         clrseq.predict(adata, new, model="total", recenter=on).attrs["validation"][0] for on in (None, "controls")
     )
     assert plain["r2"] < 0 < shifted["r2"] and "--recenter controls" in caplog.text
+
+
+def test_six_donors_do_not_make_sex_genes_specific():
+    adata = read(DATA / "velmeshev_autism_pfc.h5ad")
+    clrseq.fit(adata, **AUTISM, pseudobulk=True, split_by="cell_type")
+    assert clrseq.rank_genes(adata, by="pval").query("gene in ['XIST', 'UTY', 'NLGN4Y']")["padj"].min() > 0.05

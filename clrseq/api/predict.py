@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..feedback import log
 from ..io.dataset import Data, PathLike
 from ..options.checks import as_tuple
 from ..options.choices import LabelValues, ModelName, Recenter, Scale
@@ -31,6 +32,7 @@ def predict(
     foreground: LabelValues = (),
     background: LabelValues = (),
     response: str | Sequence[str] = (),
+    covariate: str | Sequence[str] = (),
     sample: str | None = None,
     metadata: PathLike | None = None,
     layer: str | None = None,
@@ -59,14 +61,14 @@ def predict(
         Draw predicted against observed responses, in this .png, .svg or .pdf file.
     posterior
         Use the posterior predictive that `posterior` stored, in place of held-out errors.
-    groupby, foreground, background, response, sample, gene_symbols
-        The new data's columns and labels, if they differ from the fit's.
+    groupby, foreground, background, response, covariate, sample, gene_symbols
+        The new data's columns and labels, if they differ from the fit's. Several go in the fit's order.
     layer, use_raw
         The new data's matrix. By default, the one that the fit used if it is there, or else X.
     log_base
         The base of logged values, where their file does not say.
     min_overlap
-        The least share of the fitted genes that must be found. The others are marginalised out.
+        The least share of the fitted genes that must be found. The prediction then rests on those alone.
 
     Returns
     -------
@@ -79,6 +81,7 @@ def predict(
         "foreground": as_tuple(foreground),
         "background": as_tuple(background),
         "response": as_tuple(response),
+        "covariate": as_tuple(covariate),
     }
     options = PredictOptions(**{each.name: given[each.name] for each in fields(PredictOptions)})
     if plot is not None:
@@ -89,6 +92,8 @@ def predict(
     fits = open_fits(fitted, key, group)
     with running(threads, scheduler, workers) as runner:
         table = run_prediction(runner, fits, new, options)
-    if plot is not None:
+    if plot is not None and table.attrs["validation"]:
         save(validation(table), Path(plot))
+    elif plot is not None:
+        log.warning("No plot was drawn: under three new cases have the response. Name its column with --response.")
     return table

@@ -44,6 +44,9 @@ def predict(
     response: Annotated[
         list[str] | None, option("The observed response, likewise. Repeats, in the fit's order.", "COL", DESIGN)
     ] = None,
+    covariate: Annotated[
+        list[str] | None, option("The covariates, likewise. Repeats, in the fit's order.", "COL", DESIGN)
+    ] = None,
     sample: Annotated[str | None, option("The column of samples, likewise.", "COL", DESIGN)] = None,
     log_base: Annotated[
         float | None, option("The base of logged values, where a file does not say.", "B", VALUES)
@@ -58,6 +61,6 @@ def predict(
     check_tables(output, inputs=[new, more["metadata"]])
     if plot:
         os.environ["MPLBACKEND"] = "Agg"
-    deliver(clrseq.predict(**arguments), output)
-    if plot:
+    deliver(table := clrseq.predict(**arguments), output)
+    if plot and table.attrs["validation"]:
         log.info("Wrote %s.", plot)

@@ -26,10 +26,12 @@ class Moderated:
     freedom: float | Array
 
     @staticmethod
-    def of(slopes: Slopes, abundance: Array | None = None, in_controls: Array | None = None) -> Moderated:
+    def of(
+        slopes: Slopes, abundance: Array | None = None, in_controls: Array | None = None, trust: float | Array = 1
+    ) -> Moderated:
         if slopes.freedom < 1:
             return Moderated(slopes.effect, slopes.variance, 1)
-        variance, freedom = moderate(slopes.variance, slopes.freedom, abundance, in_controls)
+        variance, freedom = moderate(slopes.variance, slopes.freedom, abundance, in_controls, trust)
         return Moderated(slopes.effect, np.sqrt(variance * slopes.unscaled), freedom)
 
     @cached_property

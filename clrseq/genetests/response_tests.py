@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Array
 from ..design.design import Design
 from .columns import Moderated, carried_by_shared, interaction, origins, replication_score
+from .moderation import ordinariness
 from .regression import Regression, SampleMeans, Slopes, Sums
 from .within_samples import WithinSamples
 
@@ -88,7 +89,11 @@ class ResponseTests:
         if "controls" in self.parts and self.parts["controls"].freedom > 1:
             in_controls = self.parts["controls"].residual_variance(self._sums["controls"])
         slopes = [self.parts[name].slopes(self._sums[name]) for name in ("total", "specific")]
-        total, specific = Moderated.of(slopes[0], abundance), Moderated.of(slopes[1], abundance, in_controls)
+        total = Moderated.of(slopes[0], abundance)
+        # In a few samples, the shared scores and the response can by chance fit a very variable gene almost exactly.
+        # What is left of it then looks typical, so it is judged by its variance before the adjustment.
+        trust = ordinariness(slopes[0].variance, slopes[0].freedom, abundance) if self.has_shared else 1
+        specific = Moderated.of(slopes[1], abundance, in_controls, trust)
         difference = self._difference(self._sums["groups"])
         spread = np.sqrt(self.parts["cases"].residual_variance(self._sums["cases"]))
         return pd.DataFrame(

@@ -102,7 +102,10 @@ class Dataset(ABC):
         if use_raw and not self.has("raw/X"):
             raise ClrseqError(f"There is no raw in {self.name}. Leave out --use-raw to use X. {offer}".rstrip())
         if layer is None and not use_raw and not self.has("X"):
-            remedy = offer or "It has no layer and no raw either: export it again with its expression values."
+            remedy = offer or (
+                "It has no layer and no raw either. If --results-only wrote it, give that fit's input in its place. "
+                "Otherwise, export it again with its expression values."
+            )
             raise ClrseqError(f"There is no X in {self.name}. {remedy}")
 
         matrix = self._matrix(matrix_name(layer, use_raw))

@@ -20,7 +20,7 @@ from ..passes.by_group import collect_by_group
 from ..passes.runner import Runner
 from ..preprocess.normalise import Normaliser
 from ..record.record import Record
-from .changes import changed, fitted_source, notice_changes, witnessed
+from .changes import ChangedError, changed, fitted_source, notice_changes, witnessed
 from .contrastive import Contraster, design_subset
 from .gather import Form, Gathered, gather, request_for
 
@@ -52,7 +52,10 @@ def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset
     sheet = fit.params.metadata if Path(fit.params.metadata or "").is_file() else None
     found = open_study(source, sheet, fit.params.sample, list(fit.genes["gene_id"]))
     if not found.obs_names.equals(dataset.obs_names):
-        raise changed(found, "set or order of rows")
+        raise ChangedError(
+            f"{found.name} is not the input of this fit as it was: its set or order of rows differs. Give --source "
+            "with the input's path, or run `clrseq fit` again."
+        )
     notice_changes(found, [replace(fit, witness=fit.witness and replace(fit.witness, table=""))], expression=False)
     return found
 

@@ -64,13 +64,30 @@ def _with_label(labels: Labels, asked: Sequence[str], fitted: Sequence[str], col
     return rows
 
 
-def _covariates(fits: Sequence[Record], columns: Annotations, owner: Array) -> tuple[pd.DataFrame, Array]:
+def _covariate_names(fit: Record, asked: Sequence[str]) -> Sequence[str]:
+    own = [each.name for each in fit.covariates]
+    if asked and len(asked) != len(own):
+        raise ClrseqError(
+            f"Give --covariate once for each of the fit's covariates, in their order: {listing(own) or 'it has none'}."
+        )
+    return asked or own
+
+
+def _covariates(
+    fits: Sequence[Record], columns: Annotations, names: Sequence[str], owner: Array
+) -> tuple[pd.DataFrame, Array]:
     """The table, and the rows that have a level whose effect their fit has not seen."""
     table, unknown = pd.DataFrame(index=pd.RangeIndex(len(owner))), np.zeros(len(owner), bool)
     for position, first in enumerate(fits[0].covariates):
         encodings = [fit.covariates[position] for fit in fits]
         every_level = replace(first, levels=sorted({level for each in encodings for level in each.levels}))
-        table[first.name] = column = every_level.respelled(columns.covariate(first.name, first.kind, rows=owner >= 0))
+        if names[position] == first.name and first.name not in columns:
+            raise ClrseqError(
+                f"The fit has the covariate {first.name!r}, which the new data lacks. Name its column with "
+                f"--covariate (the choices are {listing(columns.names)}), or give a sheet that has it with --metadata."
+            )
+        column = columns.covariate(names[position], first.kind, rows=owner >= 0)
+        table[first.name] = column = every_level.respelled(column)
         for index, each in enumerate(encodings if first.levels else ()):
             rows = (owner == index) & (column.notna() & ~column.isin(each.levels)).to_numpy()
             if rows.any():
@@ -111,12 +128,8 @@ def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence
 def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOptions) -> NewDesign:
     params = fits[0].params
     groupby, sample = options.groupby or params.groupby, options.sample or params.sample
-    wanted = [
-        groupby,
-        params.split_by,
-        *(each.name for each in fits[0].covariates),
-        *(options.response or params.response),
-    ]
+    names = _covariate_names(fits[0], options.covariate)
+    wanted = [groupby, params.split_by, *names, *(options.response or params.response)]
     columns = Annotations(dataset, options.metadata, sample, wanted)
     owner = _fit_of_rows(fits, columns, options.group is not None)
     table = pd.DataFrame({"name": np.asarray(dataset.obs_names, dtype=object)})
@@ -129,7 +142,7 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
         # Another cohort may have its own word for the disease.
         is_case = is_case if is_case.any() else ~is_control
 
-    covariates, unknown = _covariates(fits, columns, owner)
+    covariates, unknown = _covariates(fits, columns, names, owner)
     missing = covariates.isna()
     lacking = missing.any(axis=1).to_numpy() & (owner >= 0)
     if (lacking & ~unknown).any():

@@ -86,7 +86,8 @@ def _report_overlap(fit: Record, genes: GeneNames, places: Array, present: Array
     for names, fault in ((missing, "lacks"), (zero, "has only zeros for")):
         if len(names):
             log.warning(
-                "%sThe new data %s %d of the %d fitted genes (%s). They count as absent, and are marginalised out.",
+                "%sThe new data %s %d of the %d fitted genes (%s). They count as absent, and the others make "
+                "the prediction.",
                 *(fit.prefix, fault, len(names), len(present), listing(names, 5)),
             )
 

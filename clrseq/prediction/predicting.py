@@ -24,7 +24,7 @@ from .new_design import NewDesign, read_new_design
 from .new_values import new_source, read_new_rows
 from .request import PredictOptions
 from .shifts import measure_shifts, recentre, remoteness_warning, shift_warning, without_absurd
-from .validation import validation, validation_text
+from .validation import level_warning, overlap_warning, validation, validation_text
 
 
 def _model_warnings(fit: Record, response: int, options: PredictOptions) -> Iterator[str]:
@@ -53,7 +53,10 @@ def _tables(
             table["observed"] = design.observed[rows, index]
             samples = design.samples.codes[rows] if design.samples and fit.design.unit == "samples" else None
             if found := validation(table, samples):
-                log.info("%s%s", fit.prefix, validation_text(name, found, options.level))
+                column = options.response[index] if options.response else name
+                log.info("%s%s", fit.prefix, validation_text(column, found, options.level))
+                if text := level_warning(found, name, column, options.recenter is not None):
+                    log.warning("%s%s", fit.prefix, text)
                 validations.append({"group": fit.group, "response": name, **found})
         yield fit.labelled(table[design.is_shown[rows]], ["probability", "observed"])
 
@@ -93,6 +96,8 @@ def run_prediction(runner: Runner, fits: Sequence[Record], data: Data, options: 
             if text:
                 log.warning("%s%s", fit.prefix, text)
         tables += _tables(fit, forecast, design, rows, options, validations)
+    if validations and (text := overlap_warning(fits, dataset.obs_names)):
+        log.warning("%s", text)
     table = combined(tables)
     table.attrs["validation"] = validations
     return table

@@ -23,6 +23,7 @@ class PredictOptions:
     foreground: tuple[str, ...]
     background: tuple[str, ...]
     response: tuple[str, ...]
+    covariate: tuple[str, ...]
     sample: str | None
     metadata: PathLike | None
     layer: str | None

@@ -28,6 +28,10 @@ _REMOTE = 2
 _ABSURD_COHORT = 10
 _ABSURD_ROW = 25
 _ADVICE = "If the cohorts were measured or processed differently, give --recenter controls or --recenter cases."
+_ADVICE_IF_RECENTRED = (
+    "If the cohorts' controls differ in kind, --recenter cases may suit them better. If the values are logs, "
+    "check --log-base."
+)
 
 
 def _by_unit(values: Array, design: NewDesign, rows: Array) -> Array:
@@ -111,7 +115,7 @@ def remoteness_warning(forecast: Forecast, is_case: Array, recentred: bool) -> s
     remoteness = float(np.median(forecast.remoteness[is_case] if is_case.any() else forecast.remoteness))
     if remoteness <= _REMOTE:
         return None
-    advice = "Check --input-scale and --log-base." if recentred else _ADVICE
+    advice = _ADVICE_IF_RECENTRED if recentred else _ADVICE
     return (
         f"The new rows lie {np.sqrt(remoteness):.1f} times as far from the fitted cases' mean as those cases do. "
         f"{advice}"
@@ -122,7 +126,7 @@ def without_absurd(fit: Record, forecast: Forecast, is_case: Array, names: Array
     """Refuse a cohort that no fitted case resembles, and leave such a row blank."""
     size = np.nan_to_num(np.abs(forecast.departure).max(axis=1))
     if (typical := float(np.median(size[is_case] if is_case.any() else size))) > _ABSURD_COHORT:
-        advice = "Check --input-scale and --log-base." if recentred else _ADVICE
+        advice = _ADVICE_IF_RECENTRED if recentred else _ADVICE
         raise ClrseqError(
             f"{fit.prefix}The predictions lie {typical:,.0f} standard deviations from the fitted cases' mean, "
             "so the new "

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..feedback import counted
 from ..predictors.links import area_under_curve
+from ..preprocess.signatures import name_hashes
+from ..record.record import Record
 
 _FEWEST_CASES = 3
+_FAIR_R = 0.3
+# R² would be r² if the predictions had the right mean and spread.
+_LOST_R2 = 0.4
 
 
 def validation(table: pd.DataFrame, samples: Array | None) -> dict[str, float] | None:
@@ -37,4 +44,27 @@ def validation_text(name: str, found: dict[str, float], level: float) -> str:
         f"Against the observed {name} of {counted(found['cases'], 'case')}: r = {found['r']:.2f}, R² = "
         f"{found['r2']:.2f}"
         f"{auc}, and {found['coverage']:.0%} lie inside their {100 * level:g}% intervals."
+    )
+
+
+def level_warning(found: dict[str, float], fitted: str, observed: str, recentred: bool) -> str | None:
+    """For predictions that are in the right order, but at the wrong level."""
+    if found["r"] < _FAIR_R or found["r"] ** 2 - found["r2"] < _LOST_R2:
+        return None
+    advice = "" if recentred else " If the cohorts were measured differently, give --recenter controls."
+    if observed != fitted:
+        advice += f" R² and coverage mean nothing unless {observed} is on the scale of {fitted}; r holds either way."
+    return f"The predictions follow the order of {observed} much better than its level.{advice}"
+
+
+def overlap_warning(fits: Sequence[Record], names: pd.Index) -> str | None:
+    witnesses = [fit.witness for fit in fits if fit.witness]
+    if not witnesses or names.astype(str).str.isdigit().all():
+        return None
+    fitted = np.concatenate([each.rows[each.is_case] for each in witnesses])
+    if not (count := int(np.isin(name_hashes(names), fitted).sum())):
+        return None
+    return (
+        f"The new data has the names of {count:,} of the fitted cases' rows. If they are the same, this comparison "
+        "flatters the model, and `clrseq summary` has the honest, held-out figures."
     )

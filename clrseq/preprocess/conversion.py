@@ -15,7 +15,7 @@ from ..io.dataset import Expression
 from ..options.choices import Scale
 from .normalise import reciprocal, scale_rows
 from .preprocessing import Preprocessing
-from .scale import guess_scale, needs_normalising, settle_scale
+from .scale import SCALE_NAMES, guess_scale, needs_normalising, settle_scale
 from .values import ValueSummary
 
 _BASES = (2.0, math.e, 10.0)
@@ -83,7 +83,8 @@ def _refusal(steps: Preprocessing, new: NewValues, advise_scale: bool) -> Clrseq
     remedies += [f"--input-scale {steps.scale} if the scales really are the same"] * advise_scale
     remedies.append("--recenter controls or --recenter cases, which lines the two cohorts up gene by gene")
     return ClrseqError(
-        f"The fit was made on the scale {steps.scale!r}, but the new data's {new.name} is on {new.scale!r}. "
+        f"The fit was made on the scale {steps.scale!r} ({SCALE_NAMES[steps.scale]}), but the new data's {new.name} is "
+        f"on {new.scale!r} ({SCALE_NAMES[new.scale]}). "
         f"Give {', or '.join(remedies)}."
     )
 

@@ -21,7 +21,7 @@ SCALE_NAMES = {
     "counts": "counts",
     "linear": "linear values such as FPKM or TPM",
     "log": "logged values",
-    "asis": "centred or scaled values",
+    "asis": "values to use as they are, such as centred logs or log ratios",
 }
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import get_args
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..errors import listing
 from ..options.checks import require_range
@@ -32,10 +34,12 @@ def genes_for(fit: Record, response: int, by: Score) -> pd.DataFrame:
 
 
 def signed(table: pd.DataFrame, by: Score) -> pd.Series:
-    """What genes are ordered by, positive for those that rise with the response. For `pval` it is that test's t."""
+    """What genes are ordered by, positive for those that rise with the response. For `pval` it is that test's z."""
     if by != "pval":
         return table[by]
-    return table["specific_effect"] / table["specific_se"].clip(lower=1e-300)
+    t = table["specific_effect"] / table["specific_se"].clip(lower=1e-300)
+    # Genes differ in their degrees of freedom, so t gives the order only where the p-value is too small to hold.
+    return (-ndtri(table["pval"] / 2) * np.sign(t)).where(table["pval"] > 1e-300, t)
 
 
 def ranked(

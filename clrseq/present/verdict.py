@@ -17,12 +17,16 @@ from .gene_lists import origin_counts
 Grade = Literal["predicts", "weak", "none", "unknown"]
 
 _WEAK_R2 = 0.1
-_FEW_UNITS = 20
+# Noise seldom has a held-out R² above this, divided by the number of cases.
+_CHANCE_R2 = 4
+_FEW_CASES = 40
+_FEW_CONTROLS = 20
 # Of the total model's R²: when the shared model has this much, most of the signal is shared.
 _MOSTLY = 2 / 3
 _LITTLE = 1 / 4
 # An R² that is this much higher counts as much better.
 _MUCH_BETTER = 0.15
+_ONLY_ADJUSTED = "found only after adjusting for shared variation, which can create links as well as reveal them."
 
 
 class Remark(NamedTuple):
@@ -50,7 +54,9 @@ def grade(fit: Record, response: int) -> Grade:
 
 
 def total_grade(fit: Record, response: int) -> Grade:
-    return _grade(fit.accuracy(response).heldout_r2_total)
+    r2, design = fit.accuracy(response).heldout_r2_total, fit.design
+    units = design.case_samples if design.response_by_sample else design.cases
+    return "weak" if 0 < r2 < _CHANCE_R2 / units else _grade(r2)
 
 
 def signal_grade(fit: Record, response: int) -> Grade:
@@ -59,7 +65,7 @@ def signal_grade(fit: Record, response: int) -> Grade:
 
 
 def _figures(fit: Record, response: int) -> str:
-    text = f"R² = {fit.heldout_r2[response]:.2f}, {fit.heldout_folds} folds"
+    text = f"R² = {fit.heldout_r2[response]:z.2f}, {fit.heldout_folds} folds"
     return text if np.isnan(p := permutation_p(fit, response)) else f"{text}; permutation p = {p:.2g}"
 
 
@@ -87,7 +93,7 @@ def signal_verdict(fit: Record, response: int) -> Remark:
     total, shared = accuracy.heldout_r2_total, accuracy.heldout_r2_shared
     if np.isnan(total):
         return model
-    figures = f"R² = {total:.2f}{_other_measures(accuracy)}"
+    figures = f"R² = {total:z.2f}{_other_measures(accuracy)}"
     if total_grade(fit, response) != "predicts":
         other = f"A model of all variation finds {'no' if total <= 0 else 'only a weak'} signal"
         if total <= 0 and grade(fit, response) == "none":
@@ -95,15 +101,16 @@ def signal_verdict(fit: Record, response: int) -> Remark:
         return Remark(f"{model.text} {other} ({figures}).", model.is_warning)
     opening = f"{model.text} With all variation, {figures}."
     if model.is_warning:
+        lacks = "does so only weakly" if grade(fit, response) == "weak" else "does not"
         opening = (
             f"There is a signal: all variation together predicts {name} in held-out {unit_noun(fit)}s ({figures}), "
-            f"although the case-specific model alone has {_figures(fit, response)}."
+            f"although case-specific variation alone {lacks} ({_figures(fit, response)})."
         )
     if not fit.params.alpha or not fit.setting.dims.shared:
         return Remark(opening)
     share = "most" if shared >= _MOSTLY * total else "some" if shared >= _LITTLE * total else "little"
     return Remark(
-        f"{opening} The controls share {share} of the signal: shared variation alone gives R² = {shared:.2f}."
+        f"{opening} The controls share {share} of the signal: shared variation alone gives R² = {shared:z.2f}."
     )
 
 
@@ -129,13 +136,6 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
         )
 
 
-def _only_adjusted(count: int) -> str:
-    return (
-        f" Adjusting for shared variation brings out {counted(count, 'gene')} that the plain test does not. Adjusting "
-        f"can also create links, so {'it is' if count == 1 else 'they are'} marked unclear."
-    ) * bool(count)
-
-
 def gene_verdict(fit: Record, response: int) -> Remark | None:
     """Whether the gene list can be trusted, by the gene tests. Format 1 has only its model to go by."""
     name = fit.responses[response]
@@ -149,7 +149,7 @@ def gene_verdict(fit: Record, response: int) -> Remark | None:
     if table["effect_pval"].isna().all():
         return Remark(f"There are too few samples to test genes against {name}.", True)
     if not (found := int((table["effect_padj"] < FDR).sum())):
-        adjusted = _only_adjusted(counts["unclear"])
+        adjusted = f" Unclear: {counted(counts['unclear'], 'gene')} {_ONLY_ADJUSTED}" * bool(counts["unclear"])
         outlook = "holds leads, not findings" if signal_grade(fit, response) == "predicts" else "may be noise"
         return Remark(
             f"No gene tracks {name} at a false discovery rate of 5%, so the gene list {outlook}.{adjusted}", True
@@ -162,27 +162,29 @@ def gene_verdict(fit: Record, response: int) -> Remark | None:
             f"{text}. With no shared variation to set aside, their origin is unclear, and pval tests the total effect."
         )
     unclear = found - counts["specific"] - counts["shared"]
-    more = _only_adjusted(counts["unclear"] - unclear)
+    text += (
+        f": {counts['specific']:,} specific to cases, {counts['shared']:,} shared with controls and {unclear:,} "
+        "unclear."
+    )
+    if counts["unclear"] > unclear:
+        text += f" The unclear genes come to {counts['unclear']:,} with those {_ONLY_ADJUSTED}"
     accuracy = fit.accuracy(response)
     if counts["shared"] > _LITTLE * found and accuracy.heldout_r2_shared < _LITTLE * accuracy.heldout_r2_total:
-        more += (
-            " More is shared here than the shared R² suggests. That R² uses the model's shared dimensions, which the "
-            "most variable genes set, while the gene tests weigh all genes alike. For a gene, go by its origin."
+        text += (
+            " Many genes can be shared although the shared R² is low, because that R² rests on the few most variable "
+            "genes' patterns."
         )
-    return Remark(
-        f"{text}: {counts['specific']:,} specific to cases, {counts['shared']:,} shared with controls and "
-        f"{unclear:,} unclear.{more}"
-    )
+    return Remark(text)
 
 
 def size_cautions(fit: Record) -> list[Remark]:
     design, remarks = fit.design, []
-    if design.case_samples < _FEW_UNITS:
+    if design.case_samples < _FEW_CASES:
         noun = "case" if design.unit == "rows" else "case sample"
         advice = "" if fit.test else " `clrseq test` shows how far."
         text = f"With {counted(design.case_samples, noun)}, R² is rough and the order of genes is unstable.{advice}"
         remarks.append(Remark(text, True))
-    if fit.gene_tests and fit.gene_tests.shared_dims and design.control_samples < _FEW_UNITS:
+    if fit.gene_tests and fit.gene_tests.shared_dims and design.control_samples < _FEW_CONTROLS:
         remarks.append(
             Remark(
                 f"With {counted(design.control_samples, 'control')}, 'specific' means beyond the "

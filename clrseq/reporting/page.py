@@ -26,7 +26,7 @@ _FIGURE_BYTES = 2_400_000
 _TABLE_ROWS = 2000
 _FEWEST_TABLE_ROWS = 40
 _BYTES_FOR_NOTES = 2000  # for each gene table
-_CODE = re.compile(r"`clrseq [a-z -]+`|(?<= )--[a-z][a-z-]*")
+_CODE = re.compile(r"`clrseq [a-z -]+`|(?<= )--[a-z][a-z-]*(?: (?:total|auto|controls|cases|\d+)\b)?")
 
 
 def _with_code(text: str) -> Markup:
