@@ -27,6 +27,7 @@ FLAGS = "--groupby condition --foreground case --background control --response s
 AS_GIVEN = {"input_scale": "asis", "n_top_genes": 0}
 SCORES = ["loading", "association", "weight", "marginal", "pval", "padj"]
 TESTS = ["effect", "effect_se", "effect_pval", "effect_padj", "specific_effect", "specific_se", "case_control", "score"]
+WITHIN_GROUPS = [name for name in (*SCORES, *TESTS) if name not in ("case_control", "score")]
 
 
 def fitted(adata, **options):

@@ -130,7 +130,7 @@ def test_simulate_stores_the_truth(out):
 
 @pytest.mark.parametrize("command", [each.callback for each in app.registered_commands], ids=lambda f: f.__name__)
 def test_every_argument_has_a_flag_with_the_same_default(command):
-    text = run(command.__name__.replace("_", "-"), "--help").stdout
+    text = run(command.__name__.replace("_", "-"), "--help").stdout + run("--help").stdout
     assert "Usage" in text and "<bool" not in text and "BOOL" not in text
     function = clrseq.pl.ranking if command.__name__ == "plot" else getattr(clrseq, command.__name__)
     flags = inspect.signature(command).parameters

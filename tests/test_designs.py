@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGN, FLAGS, assert_same_genes, fitted, read, refused, run, write
+from helpers import DESIGN, FLAGS, WITHIN_GROUPS, assert_same_genes, fitted, read, refused, run, write
 
 import clrseq
 
@@ -112,8 +112,8 @@ def test_the_controls_response_is_ignored_and_other_cells_are_left_out(cells):
 
 
 def test_a_label_that_looks_mistyped_draws_a_warning(cells):
-    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "case.")
-    assert "'case.' are left out" in warnings_of(fitted(cells, sample="donor"))
+    cells.obs["condition"] = cells.obs["condition"].astype(str).mask(cells.obs["donor"] == "D01", "case_")
+    assert "'case_' are left out" in warnings_of(fitted(cells, sample="donor"))
 
 
 def test_a_response_that_varies_within_a_sample(cells):
@@ -167,7 +167,8 @@ def test_confounded_covariates_are_named(cells):
     cells.obs["close"] = severity + np.random.default_rng(0).normal(size=20).repeat(36)
     fit = fitted(cells, **BULK, covariate="site")
     assert "'site' is confounded with the group" in warnings_of(fit)
-    assert_same_genes(fit, fitted(cells, **BULK))
+    assert_same_genes(fit, fitted(cells, **BULK), columns=WITHIN_GROUPS)
+    assert fit.var["clr_case_control"].isna().all()
     assert "'close' is confounded with the response" in warnings_of(fitted(cells, **BULK, covariate="close"))
     with refused("'double' is confounded with the response"):
         fitted(cells, **BULK, covariate="double")

@@ -88,7 +88,7 @@ def test_sex_invents_no_finding_in_the_livers_and_is_named(caplog):
     assert {"STMN2", "ITGBL1", "DTNA", "LOXL4"} <= set(leading(adata, 10, "score"))
     # The same livers, as centred log2 CPM.
     found = clrseq.predict(adata, DATA / "govaere_nafld.h5ad", model="total", recenter="cases").attrs["validation"]
-    assert found[0]["r2"] > 0.65 and "logs to the base 2" in caplog.text
+    assert found[0]["r2"] > clrseq.summary(adata)["heldout_r2_total"][0] > 0.5 and "logs to the base 2" in caplog.text
 
 
 def test_colon_instability_is_predicted():

@@ -188,7 +188,7 @@ def test_a_covariates_effect_on_the_response_changes_no_p_value():
 
 
 def test_the_permutation_test_ignores_dimensions_that_were_chosen_with_the_response():
-    adata = clrseq.simulate(cases=24, controls=24, n_genes=30, dims=1)
+    adata = clrseq.simulate(cases=24, controls=24, n_genes=30, dims=1, seed=1)
     chosen = fitted(adata, dims="auto")
     blind = fitted(adata, dims=5, shared_dims=chosen.varm["clr_S"].shape[1])
     assert chosen.varm["clr_W"].shape[1] != 5

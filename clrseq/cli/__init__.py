@@ -12,13 +12,14 @@ import typer
 
 from .. import __version__
 from . import cv, enrich, fit, plot, posterior, predict, pseudobulk, rank_genes, report, simulate, summary, test
-from .console import Command, command
+from .console import Command, Group, command
 
 app = typer.Typer(
     help="Find the genes that track a case-only response, and which do so beyond what varies in controls too.\n\n"
     "Start with 'clrseq fit', then give its output to 'clrseq rank-genes' or 'clrseq report'.",
     no_args_is_help=True,
     add_completion=False,
+    cls=Group,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -43,7 +44,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+        bool, typer.Option("--version", help="Show the version.", metavar=" ", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from ..errors import ClrseqError
 from ..feedback import log, printable
@@ -50,7 +50,22 @@ class _Notices(logging.Handler):
         _say(record.getMessage(), "Warning: " if record.levelno >= logging.WARNING else "", "yellow")
 
 
+def _plain_flag(option: Any) -> Any:
+    """Typer would show `<bool>` beside it, as if it took a value."""
+    if option is not None:
+        option.metavar = " "
+    return option
+
+
+class Group(TyperGroup):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _plain_flag(super().get_help_option(ctx))
+
+
 class Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _plain_flag(super().get_help_option(ctx))
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """A flag that takes one value keeps the last, which is rarely what someone who repeats it means."""
         given = list(args)

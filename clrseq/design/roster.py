@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,7 @@ class Roster:
 
 
 def _letters(label: str) -> str:
-    return folded(label).strip(".")
+    return re.sub(r"[._]", "", folded(label))
 
 
 def _roles(columns: Annotations, options: FitOptions) -> tuple[Array, Array, list[str]]:
