@@ -78,7 +78,7 @@ def test_the_readme():
 def test_the_bulk_tutorial():
     assert_shows(page := "docs/tutorial-bulk.md", printed := follow(blocks(page, "sh")))
     assert printed.count("refit with --covariate sex") == 1
-    assert pd.read_csv("demo/specific_genes.csv")["gene"].str.startswith("SPECIFIC").mean() > 0.9
+    assert pd.read_csv("demo/specific_genes.csv")["gene"].str.startswith("SPECIFIC").sum() == 33
 
 
 @pytest.mark.slow

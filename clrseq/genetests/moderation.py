@@ -80,5 +80,5 @@ def moderate(
         return variance, freedom
     prior, prior_freedom = _prior(variance, freedom, abundance, in_controls)
     most = float(freedom * varying)
-    weight = trust * prior_freedom if np.isscalar(trust) else trust * min(prior_freedom, _MOST_TRUSTED)
+    weight = trust * (min(prior_freedom, _MOST_TRUSTED) if np.ndim(trust) else prior_freedom)
     return (weight * prior + freedom * variance) / (weight + freedom), np.minimum(weight + freedom, most)

@@ -55,8 +55,8 @@ def _tables(
             if found := validation(table, samples):
                 column = options.response[index] if options.response else name
                 log.info("%s%s", fit.prefix, validation_text(column, found, options.level))
-                if text := level_warning(found, name, column, options.recenter is not None):
-                    log.warning("%s%s", fit.prefix, text)
+                if doubt := level_warning(found, name, column, options.recenter is not None):
+                    log.warning("%s%s", fit.prefix, doubt)
                 validations.append({"group": fit.group, "response": name, **found})
         yield fit.labelled(table[design.is_shown[rows]], ["probability", "observed"])
 
