@@ -146,7 +146,7 @@ def main():
     def on_fit(command, repeats=repeats):
         return measure(["-m", "clrseq", command, out, "-q"], repeats)
 
-    scanpy_gzip, scanpy_plain = (measure(["-c", SCANPY_PCA, path, out], repeats, out) for path in (gzip, plain))
+    scanpy_gzip, scanpy_plain = (measure(["-c", SCANPY_PCA, path, out], 1, out) for path in (gzip, plain))
     lean = fit(plain, NO_LAYER)
     tested = on_fit("test", 1)
     table(
