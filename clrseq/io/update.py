@@ -81,8 +81,12 @@ class Update:
                 group.attrs["column-order"] = np.array(order, dtype=h5py.string_dtype())
         for slot, value in self.add.items():
             parent, key = slot.rsplit("/", 1)
+            value = _made(value)
+            # The tables of anndata 0.7 cannot hold today's categorical columns.
+            if isinstance(value, pd.Categorical) and _is_old_table(root[parent]):
+                value = np.where(value.isna(), "", value.astype(object))
             with quiet_anndata():
-                write_elem(root[parent], key, _made(value))
+                write_elem(root[parent], key, value)
         self._fill_layers([layer.in_file(_container(root, "layers")) for layer in self.layers])
 
 
@@ -93,6 +97,11 @@ def _container(root: h5py.File, name: str) -> h5py.Group:
     if name not in root:
         root.create_group(name).attrs.update({"encoding-type": "dict", "encoding-version": "0.1.0"})
     return root[name]
+
+
+def _is_old_table(group: h5py.Group) -> bool:
+    version = np.ravel(group.attrs.get("encoding-version", ""))[0]
+    return "column-order" in group.attrs and version in ("0.1.0", b"0.1.0")
 
 
 def _made(value: Any) -> Any:
