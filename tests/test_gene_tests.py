@@ -206,6 +206,19 @@ def test_origins_of_planted_programmes():
     assert (origin[kind > 1] == "").mean() > 0.97
 
 
+@pytest.mark.parametrize("size", [70, 1100], ids=["held", "streamed"])
+def test_a_pattern_that_the_shared_scores_miss_is_not_called_specific(size):
+    rng = np.random.default_rng(0)
+    kind, (strong, weak, specific) = np.arange(300) // 30, rng.normal(size=(3, 2 * size))
+    specific[size:] = 0
+    X = np.outer(2 * strong, kind > 5) + np.outer(weak, kind == 0) + np.outer(specific, kind == 1)
+    X += 0.7 * rng.normal(size=X.shape)
+    table = every_gene(fitted(study(X, size, (weak + specific)[:size]), n_top_genes=0, shared_dims=1))
+    assert (table["padj"][kind == 0] < 0.05).mean() > 0.9, "the one shared score goes to the strong pattern"
+    assert (table["origin"][kind == 0] == "unclear").mean() > 0.9
+    assert (table["origin"][kind == 1] == "specific").mean() > 0.9
+
+
 def test_few_controls_do_not_make_a_shared_response_specific(caplog):
     shares = []
     for seed in range(10):

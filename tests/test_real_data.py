@@ -42,6 +42,15 @@ def test_myoblasts_bring_up_myogenesis():
         assert table["term"][0] == "HALLMARK_MYOGENESIS"
 
 
+def test_the_cell_cycle_is_not_specific_to_differentiating_myoblasts():
+    """The controls are growing cells, so they cycle too."""
+    adata = read(DATA / "hsmm_myoblasts.h5ad")
+    clrseq.fit(adata, groupby="Media", foreground="DM", background="GM", response="Pseudotime", contrastive_genes=0)
+    specific = set(clrseq.rank_genes(adata, by="score", origin="specific")["gene"])
+    assert not {"MKI67", "AURKB", "UBE2C", "CDC20", "FOXM1"} & specific
+    assert {"MYLPF", "TNNT2", "ACTC1"} <= specific
+
+
 def test_autism_pseudobulks_have_no_heldout_signal(out):
     clrseq.fit(DATA / "velmeshev_autism_pfc.h5ad", **AUTISM, pseudobulk=True, split_by="cell_type", output=out)
     assert list(clrseq.summary(out)["verdict"]) == ["none"] * 3

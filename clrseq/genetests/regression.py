@@ -46,7 +46,7 @@ def left_by(variable: Array, basis: Array) -> Array:
     return left if left @ left > 1e-10 * ((variable - variable.mean()) ** 2).sum() > 0 else np.zeros(len(left))
 
 
-def _left_over(squares: Array, explained: Array) -> Array:
+def left_over(squares: Array, explained: Array) -> Array:
     """Exactly zero where only rounding error is left."""
     return np.where((left := squares - explained) > 1e-13 * squares, left, 0)
 
@@ -67,12 +67,12 @@ class Regression:
         self.columns[rows] = np.column_stack([basis, left / (self.length or 1)])
 
     def residual_variance(self, sums: Sums) -> Array:
-        return _left_over(sums.squares, (sums.dense**2).sum(axis=0)) / max(self.freedom, 1)
+        return left_over(sums.squares, (sums.dense**2).sum(axis=0)) / max(self.freedom, 1)
 
     def slopes(self, sums: Sums) -> Slopes:
         if not self.length or self.freedom < 1:
             return Slopes.unknown(len(sums.squares))
-        varies = _left_over(sums.squares, (sums.dense[:-1] ** 2).sum(axis=0)) > 0
+        varies = left_over(sums.squares, (sums.dense[:-1] ** 2).sum(axis=0)) > 0
         effect = np.where(varies, sums.dense[-1] / self.length, 0)
         return Slopes(effect, self.residual_variance(sums), self.length**-2, self.freedom)
 

@@ -14,6 +14,7 @@ from ..arrays import Array, dense, with_intercept
 from ..design.design import Design
 from ..genetests.regression import Sums
 from ..genetests.response_tests import ResponseTests
+from ..genetests.second_look import after_second_look, candidates
 from ..genetests.shared_axes import axes_by_response
 from ..genetests.within_samples import Summand
 from ..io.matrix import MemoryMatrix
@@ -31,6 +32,7 @@ from .gene_sums import Job, sum_genes
 from .plans import Plan, Prepared
 from .units import is_streamed, read_rows, sample_values, some_rows, tested_in_rows
 
+# The leading genes' profiles, and the second look at specific genes, use this many rows at most.
 _MOST_PROFILE_ROWS = 1000
 # How many leading genes have their profile kept, in each order.
 _LEADING = {"score": 60, "pval": 20, "effect": 10}
@@ -128,6 +130,10 @@ def _test_held(
     tests = _response_tests(plan, design, shared)
     (sums,) = sum_genes(Runner(), MemoryMatrix(values), [Job(everyone, Normaliser(None), _summands(tests))])
     tables, rows = _tables(tests, sums, genes, tested, values), some_rows(design, _MOST_PROFILE_ROWS)
+    tables = [
+        after_second_look(table, design, index, rows, values[np.ix_(rows, candidates(table))])
+        for index, table in enumerate(tables)
+    ]
     profiles = [
         _profiles(
             design,
@@ -165,19 +171,25 @@ def _test_streamed(
 
     leading = [_leading(estimates[i], tables[i], tested[i]) for i in groups]
     rows = [some_rows(plan.design, _MOST_PROFILE_ROWS) for plan in plans]
-    readers = [plans[i].normaliser(tested[i][np.concatenate(leading[i])]) for i in groups]
+    # For each response its leading genes, then for each response the genes that get a second look.
+    wanted = [[*leading[i], *map(candidates, tables[i])] for i in groups]
+    readers = [plans[i].normaliser(tested[i][np.concatenate(wanted[i])]) for i in groups]
     found = read_rows(
         runner, prepared.matrix, [plans[i].design.rows[rows[i]] for i in groups], readers, "Reading genes"
     )
     for i, plan in enumerate(plans):
-        values = np.split(dense(found[i]) * _log2_factor(plan), np.cumsum(list(map(len, leading[i]))), axis=1)
+        values = np.split(dense(found[i]) * _log2_factor(plan), np.cumsum(list(map(len, wanted[i]))), axis=1)
+        final = [
+            after_second_look(table, plan.design, index, rows[i], values[len(tables[i]) + index])
+            for index, table in enumerate(tables[i])
+        ]
         profiles = [
             _profiles(
                 plan.design, rows[i], index, genes.names[tested[i][best]], values[index], shared[i][index][rows[i]]
             )
             for index, best in enumerate(leading[i])
         ]
-        yield _result(plan, tested[i], tables[i], shared[i], profiles, options)
+        yield _result(plan, tested[i], final, shared[i], profiles, options)
 
 
 def run_gene_tests(

@@ -88,9 +88,10 @@ def _gene_tests(fit: Record) -> Iterator[str]:
     if tests.shared_dims:
         yield (
             "A gene with a total effect at a false discovery rate of 5% was called specific if its specific effect "
-            "also passed, with the same sign. It was called shared if the shared scores carried its effect (Sobel's "
-            "test, p < 0.05) and under half of it remained, or under a quarter if the remainder passed; this call "
-            "took precedence. Any other gene that passed either test was called unclear."
+            "also passed, with the same sign, unless it covaried with the other such genes among controls (p < 0.05) "
+            "at least half as much as among cases. It was called shared if the shared scores carried its effect "
+            "(Sobel's test, p < 0.05) and under half of it remained, or under a quarter if the remainder passed; this "
+            "call took precedence. Any other gene that passed either test was called unclear."
         )
     prior = ", shrunk towards what the case-control difference predicts, and" if fit.design.controls else ","
     yield f"The score is the total effect's t{prior} marked down for genes that vary little."
