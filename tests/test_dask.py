@@ -70,7 +70,9 @@ def test_a_workers_error_reaches_the_user(cells, address, tmp_path, out):
 @pytest.mark.slow
 def test_workers_starts_a_cluster(cells, tmp_path, out, small_chunks):
     cells.X = cells.X.tocsc()
+    variables = set(os.environ)
     run("fit", write(cells, tmp_path / "in.h5ad"), FLAGS, "--dims 2 --workers 2 -o", out)
+    assert set(os.environ) == variables
     assert_same_output(out, fitted(cells))
 
 

@@ -1,6 +1,7 @@
 """Seeded properties: what the result must not depend on."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import AS_GIVEN, DESIGN, WITHIN_GROUPS, assert_same_genes, fitted, read, table_of, write
 from scipy import sparse
@@ -91,6 +92,17 @@ def test_the_compiled_sparse_product_agrees_with_the_dense_one(monkeypatch):
     monkeypatch.setattr(gather, "SINGLE_PRECISION_WORK", 0)
     assert adata.X.nnz < 0.1 * 12_000 * 100
     assert_same_fit(fitted(adata), expected, tolerance=1e-5)
+
+
+def test_resamples_in_single_precision_agree_with_those_in_double(monkeypatch):
+    adata = clrseq.simulate("counts", cases=8, controls=6, n_genes=90, cells=120, cell_type="A")
+    fit, options = fitted(adata, sample="donor", covariate="sex"), {"permutations": 0, "bootstraps": 20}
+    expected = clrseq.test(fit, **options)
+    monkeypatch.setattr(gather, "SINGLE_PRECISION_WORK", 0)
+    found = clrseq.test(fit, **options)
+    assert not found.genes.equals(expected.genes)
+    pd.testing.assert_frame_equal(found.genes, expected.genes, atol=1e-4)
+    pd.testing.assert_frame_equal(found.samples, expected.samples, atol=1e-3)
 
 
 def test_sparse_rows_agree_with_gram_matrices(cells, monkeypatch):

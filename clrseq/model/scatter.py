@@ -8,27 +8,40 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import get_blas_funcs
 
 from ..arrays import Array, Rows, dense
 
 Term: TypeAlias = tuple[Rows, Array]
 
 _VALUES_PER_BLOCK = 4_000_000
-_VALUES_IN_CACHE = 32_768
+_VALUES_IN_CACHE = 8192  # also too few for BLAS to start threads
 _SMALL_MATRIX = 800
+# Up to this many multiplications, OpenBLAS works on its operands without first copying them.
+_SMALL_PRODUCT = 1_000_000
 
 
 def _weighted_sum(matrices: Sequence[tuple[Array, float]]) -> Array | None:
     """A stretch at a time, so that the running sum stays in the processor's cache."""
     if not matrices:
         return None
-    total, flat = np.zeros(matrices[0][0].size), [(matrix.ravel(), weight) for matrix, weight in matrices]
+    flat = [(matrix.ravel(), weight) for matrix, weight in matrices]
+    total = np.zeros(len(flat[0][0]), np.result_type(*{values.dtype for values, _ in flat}))
+    add_to = get_blas_funcs("axpy", dtype=total.dtype)
     for start in range(0, len(total), _VALUES_IN_CACHE):
-        stretch = total[start : start + _VALUES_IN_CACHE]
         for values, weight in flat:
-            part = values[start : start + _VALUES_IN_CACHE]
-            stretch += part if weight == 1 else weight * part
+            add_to(values[start : start + _VALUES_IN_CACHE], total[start : start + _VALUES_IN_CACHE], a=weight)
     return total.reshape(matrices[0][0].shape)
+
+
+def _symmetric_product(gram: Array, vectors: Array) -> Array:
+    vectors, height = vectors.astype(gram.dtype, copy=False), 4 * min(_SMALL_PRODUCT // max(4 * vectors.size, 1), 4)
+    if gram.dtype != np.float32 or not height:
+        return (vectors.T @ gram).T.astype(float, copy=False)
+    # Only refits round to single precision. Each has one core, on which a strip at a time is up to twice as fast.
+    whole = len(gram) - len(gram) % height
+    strips = gram[:whole].reshape(-1, height, len(gram)) @ np.asfortranarray(vectors)
+    return np.concatenate([strips.reshape(whole, vectors.shape[1]), gram[whole:] @ vectors], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -40,13 +53,13 @@ class Scatter:
     terms: tuple[Term, ...] = ()
 
     def dot(self, vectors: Array) -> Array:
-        product = np.zeros(vectors.shape) if self.gram is None else (vectors.T @ self.gram).T
+        product = np.zeros(vectors.shape) if self.gram is None else _symmetric_product(self.gram, vectors)
         for rows, weights in self.terms:
             product += rows.T @ (weights[:, None] * (rows @ vectors))
         return product
 
     def diagonal(self) -> Array:
-        diagonal = np.zeros(self.size) if self.gram is None else self.gram.diagonal().copy()
+        diagonal = np.zeros(self.size) if self.gram is None else self.gram.diagonal().astype(float)
         for rows, weights in self.terms:
             if sparse.issparse(rows):
                 diagonal += rows.power(2).T @ weights
@@ -61,7 +74,7 @@ class Scatter:
 
     def matrix(self) -> Array:
         """The matrix itself, densifying a block of rows at a time."""
-        gram = np.zeros((self.size, self.size)) if self.gram is None else self.gram.copy()
+        gram = np.zeros((self.size, self.size)) if self.gram is None else self.gram.astype(float)
         step = max(1, _VALUES_PER_BLOCK // self.size)
         for rows, weights in self.terms:
             for start in range(0, len(weights), step):

@@ -14,6 +14,7 @@ from .subspace import Subspace, covariances, leading_eigenvectors
 
 # Starts need only be told apart; the winner is then run to the full tolerance.
 _SCREENING_TOLERANCE = 1e-2
+_SCREENING_SLACK = 100  # times the full tolerance, which is loose for refits of many rows
 _SCREENING_STEPS = 100
 
 
@@ -46,8 +47,9 @@ def starts(small: Problem, dims: Dims) -> Iterator[Parameters]:
         yield _start(small, dims, cases, cases, nudge=0)
 
 
-def best_start(small: Problem, dims: Dims, max_steps: int = _SCREENING_STEPS) -> em.Solution:
-    tolerance = _SCREENING_TOLERANCE
+def best_start(
+    small: Problem, dims: Dims, max_steps: int = _SCREENING_STEPS, tolerance: float = _SCREENING_TOLERANCE
+) -> em.Solution:
     runs = [em.climb(small, start, tolerance=tolerance, max_steps=max_steps) for start in starts(small, dims)]
     return max(runs, key=lambda run: run.log_likelihood)
 
@@ -72,9 +74,9 @@ def solve(
     require_support(problem, dims)
     space = Subspace(problem, sum(dims), seed)
     crosses = np.hstack([group.cross for group in problem.foreground])
-    run = best_start(space.projected(), dims, min(max_steps, _SCREENING_STEPS))
+    precision = max(_SCREENING_TOLERANCE, _SCREENING_SLACK * tolerance)
+    run = best_start(space.projected(), dims, min(max_steps, _SCREENING_STEPS), precision)
     history, steps, converged = list(run.history), run.steps, False
-    precision = max(tolerance, _SCREENING_TOLERANCE)
     while not converged and steps < max_steps:
         now = run.parameters
         added = space.extend(np.hstack([space.images_of(np.hstack([now.S, now.W]), now.S), crosses]))

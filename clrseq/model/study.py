@@ -83,6 +83,13 @@ class GramStudy:
         blank: dict[str, Any] = {"mean": np.zeros(1), "scatter": Scatter(1)}
         return GramStudy({key: replace(part, **blank, cross=0 * part.cross[:1]) for key, part in self.parts.items()})
 
+    def round_to_single_precision(self) -> None:
+        """In place, so that the study is never held twice."""
+        for key in self.parts:
+            part = self.parts[key]
+            if (gram := part.scatter.gram) is not None:
+                self.parts[key] = replace(part, scatter=replace(part.scatter, gram=gram.astype(np.float32)))
+
     def __add__(self, other: GramStudy) -> GramStudy:
         parts = dict(self.parts)
         for key, part in other.parts.items():

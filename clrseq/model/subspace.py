@@ -11,6 +11,7 @@ from .scatter import Scatter
 _SPARE_DIRECTIONS = 4
 _ROUNDS = 3
 _SMALL_SPACE = 64
+_FIRST_ROOM = 240
 
 
 def leading_eigenvectors(matrix: Array, count: int) -> tuple[Array, Array]:
@@ -35,8 +36,8 @@ class Subspace:
     def __init__(self, problem: Problem, n_dims: int, seed: int) -> None:
         self.problem = problem
         size = problem.groups[0].scatter.size
-        self.basis = np.empty((size, 0))
-        self.images = [np.empty((size, 0)) for _ in problem.groups]
+        # The basis, then its image under each group's scatter: a row for each direction, with room for more.
+        self._directions, self._count = np.empty((1 + len(problem.groups), min(size, _FIRST_ROOM), size)), 0
         self.inner = [np.empty((0, 0)) for _ in problem.groups]
         if size <= _SMALL_SPACE:
             self.extend(np.eye(size))
@@ -52,31 +53,38 @@ class Subspace:
             if not self.extend(self.images_of(cases, controls)):
                 break
 
+    @property
+    def basis(self) -> Array:
+        return self._directions[0, : self._count].T
+
     def images_of(self, for_cases: Array, for_controls: Array) -> Array:
         """Each group's scatter times vectors that are given in this subspace's coordinates."""
-        pairs = zip(self.problem.groups, self.images, strict=True)
-        return np.hstack([image @ (for_cases if g.observed.any() else for_controls) for g, image in pairs])
+        pairs = zip(self.problem.groups, self._directions[1:, : self._count], strict=True)
+        return np.vstack([(for_cases if g.observed.any() else for_controls).T @ image for g, image in pairs]).T
 
     def extend(self, block: Array) -> int:
         """Add the directions of `block` that are new, and count them."""
-        lengths = np.linalg.norm(block, axis=0)
-        block = block[:, lengths > 0] / lengths[lengths > 0]
+        lengths, basis = np.linalg.norm(block, axis=0), self.basis
+        rows = block.T[lengths > 0] / lengths[lengths > 0, None]
         # Twice, since short directions carry the rounding error of the first projection.
         for smallest in (1e-18, 1e-2):
-            block = block - self.basis @ (self.basis.T @ block)
-            values, vectors = np.linalg.eigh(block.T @ block)
+            rows -= (rows @ basis) @ basis.T
+            values, vectors = np.linalg.eigh(rows @ rows.T)
             kept = values > max(smallest, 1e-13 * values.max(initial=0))
-            block = block @ (vectors[:, kept] / np.sqrt(values[kept]))
-        if not block.shape[1]:
+            rows = (vectors[:, kept] / np.sqrt(values[kept])).T @ rows
+        if not len(rows):
             return 0
-        known = self.basis.shape[1]
-        self.basis = np.hstack([self.basis, block])
+        known, self._count = self._count, self._count + len(rows)
+        if self._count > self._directions.shape[1]:
+            self._directions = np.pad(self._directions[:, :known], ((0, 0), (0, 2 * self._count - known), (0, 0)))
+        self._directions[0, known : self._count] = rows
         for index, group in enumerate(self.problem.groups):
-            image = group.scatter.dot(block)
+            image = group.scatter.dot(rows.T)
             edge = self.basis.T @ image
-            self.images[index] = np.hstack([self.images[index], image])
+            edge[known:] = (edge[known:] + edge[known:].T) / 2
+            self._directions[1 + index, known : self._count] = image.T
             self.inner[index] = np.block([[self.inner[index], edge[:known]], [edge.T]])
-        return block.shape[1]
+        return len(rows)
 
     def projected(self) -> Problem:
         groups = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -24,6 +25,14 @@ R = TypeVar("R")
 _CHUNKS_IN_SHORT_SPAN = 4
 # A span of a Dask array is held whole by its task.
 _ARRAY_ROWS_IN_LONG_SPAN = 20_000
+# Dask has its workers hand freed memory straight back to the system, so every chunk would fault its pages in anew.
+_WORKER_SETTINGS = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+
+
+def _unset_all_but(names: set[str]) -> None:
+    """Dask sets its workers' variables in this process too, where they would hold later fits to one thread."""
+    for name in set(os.environ) - names:
+        del os.environ[name]
 
 
 @contextmanager
@@ -33,6 +42,8 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     with ExitStack() as stack:
         address: Any = scheduler
         if workers:
+            stack.enter_context(dask.config.set(_WORKER_SETTINGS))
+            stack.callback(_unset_all_but, set(os.environ))
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 cluster = LocalCluster(

@@ -33,6 +33,10 @@ _DENSE_ROWS_BELOW = 4_000_000
 Form = Literal["either", "rows", "grams"]
 
 
+def is_large_work(n_rows: int, n_genes: int) -> bool:
+    return n_rows * n_genes**2 > SINGLE_PRECISION_WORK
+
+
 @dataclass(frozen=True)
 class Request:
     """One study to gather. The arrays hold an entry for each of `rows`."""
@@ -124,9 +128,8 @@ def _gram_of(rows: Rows, side: Array, precision: type) -> tuple[Moments, Array]:
 
 
 class _GramSum:
-    def __init__(self, n_genes: int) -> None:
-        self.gram = np.zeros((n_genes, n_genes))
-        self.batches: list[Moments] = []
+    def __init__(self, moments: Moments, gram: Array) -> None:
+        self.gram, self.batches = gram.astype(float, copy=False), [moments]
 
     def add(self, moments: Moments, gram: Array) -> None:
         self.gram += gram
@@ -175,9 +178,10 @@ def _gather(plans: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
 
     totals: dict[tuple, _GramSum] = {}
     for group, code, moments, gram in stream.parallel(multiply, batches()):
-        if (group, code) not in totals:
-            totals[group, code] = _GramSum(len(gram))
-        totals[group, code].add(moments, gram)
+        if (group, code) in totals:
+            totals[group, code].add(moments, gram)
+        else:
+            totals[group, code] = _GramSum(moments, gram)
     for (group, code), total in totals.items():
         found[group].grams.parts[(plans[group].keys or [])[code]] = total.total()
     return found
@@ -188,7 +192,7 @@ def _gather_batch(runner: Runner, matrix: Matrix, requests: Sequence[Request]) -
     for request in requests:
         unit = np.full(len(request.rows), -1, np.int8) if request.unit is None else request.unit
         keys, part = request.parts if request.as_gram else (None, unit)
-        precision = np.float32 if len(request.rows) * request.n_genes**2 > SINGLE_PRECISION_WORK else np.float64
+        precision = np.float32 if is_large_work(len(request.rows), request.n_genes) else np.float64
         plans.append(_Recipe(request.normaliser, keys, precision, int(unit.max()) + 1))
         subsets.append(Subset(request.rows, (part, side_columns(request.responses, request.covariates), unit)))
     spans = runner.reduce(matrix, subsets, partial(_gather, plans), "Gathering moments")

@@ -11,7 +11,7 @@ from ..arrays import mean_by
 from ..design.design import Design
 from ..feedback import log
 from ..model.dimensions import DEFAULT_DIMS, Dims
-from ..model.study import RowStudy
+from ..model.study import GramStudy, RowStudy
 from ..passes.runner import Runner
 from ..record.record import Record, combined
 from ..record.sections import Resampled
@@ -19,7 +19,7 @@ from ..resampling import stability
 from ..resampling.permutation import Units, permutation_test
 from ..resources import available_memory, require_memory
 from .fitted_data import FittedData
-from .gather import Gathered
+from .gather import Gathered, is_large_work
 
 # Without --sample, more rows than this are cells, and no one cell matters.
 _MOST_ROWS_FOR_INFLUENCE = 500
@@ -116,6 +116,9 @@ def resample(
     if needs_rows and (bootstraps or influence) and _suits_grams(fitted):
         assert isinstance(gathered.study, RowStudy)
         gathered = replace(gathered, study=gathered.study.as_grams())
+    if isinstance(gathered.study, GramStudy) and is_large_work(len(design.rows), len(fit.genes)):
+        # Refits wait on reading these from memory, and products of this size are taken in single precision anyway.
+        gathered.study.round_to_single_precision()
     sizes = (design.rows_by_unit(cases=True), design.rows_by_unit(cases=False))
     refit = stability.Refitter(gathered.study, *sizes, fit.setting, fit.params.center, seed)
     result = Resampled(
