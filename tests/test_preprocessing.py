@@ -212,6 +212,21 @@ def test_pseudobulk_then_fit_equals_fit_pseudobulk(cells, how, tmp_path):
         np.testing.assert_allclose(*from_cells, rtol=1e-4)
 
 
+@pytest.mark.parametrize("response", ["severity", "state"])
+def test_cells_that_lack_a_value_stay_in_their_pseudobulk(cells, response, tmp_path):
+    rng = np.random.default_rng(0)
+    cells.obs["mito"], cells.obs["state"] = rng.uniform(0, 10, (2, 720))
+    for name in ("mito", "sex", response):
+        cells.obs.loc[rng.random(720) < 0.2, name] = np.nan
+    cells.obs.loc[cells.obs["donor"] == "D02", "mito"] = np.nan
+    is_mean, options = response == "state", {"response": response, "covariate": ["mito", "sex"]}
+    pooled = clrseq.pseudobulk(cells, sample="donor", groupby="condition", mean_response=[response] * is_mean)
+    fits = fitted(pooled, **options), fitted(cells, **options, sample="donor", pseudobulk=True, mean_response=is_mean)
+    pd.testing.assert_frame_equal(*(clrseq.rank_genes(fit, by="score") for fit in fits), atol=1e-4, rtol=1e-3)
+    assert clrseq.summary(fits[1])["cases"].item() == 11
+    np.testing.assert_allclose(*(clrseq.predict(fits[1], each)["predicted"] for each in (cells, pooled)), rtol=1e-6)
+
+
 def test_pseudobulk_keeps_or_names_every_column(cells, tmp_path, caplog):
     cells.obs["state"] = np.random.default_rng(0).normal(size=720)
     cells.obs["grade"] = np.where(cells.obs["state"] > 0, "high", "low")

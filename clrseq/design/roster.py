@@ -16,6 +16,7 @@ from ..options.fitting import FitOptions
 from .annotations import Annotations
 from .covariates import split_kind
 from .families import require_family
+from .gaps import filled
 from .labels import Labels
 from .replication import odd_rows
 
@@ -122,6 +123,12 @@ def read_roster(columns: Annotations, options: FitOptions, n_cells: Array | None
     )
     samples = columns.samples(options.sample) if options.sample else None
     groups = columns.splits(options.split_by) if options.split_by else Labels(np.zeros(len(is_case), np.int32), [""])
+    if options.pseudobulk and samples:
+        pools = samples.codes, groups.codes, columns.groups(options.groupby).codes
+        for name in table:
+            table[name] = filled(table[name], pools)
+        for values in responses.T:
+            values[:] = filled(pd.Series(values), pools, "mean" if options.mean_response else "median")
     row_names = columns.dataset.obs_names
     roster = Roster(
         names=np.asarray(row_names, dtype=object),

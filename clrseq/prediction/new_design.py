@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..design.annotations import Annotations
+from ..design.gaps import filled
 from ..design.labels import Labels
 from ..design.pools import covariates_by_unit, first_rows, means_by_unit, unit_codes
 from ..errors import ClrseqError, listing
@@ -74,7 +75,7 @@ def _covariate_names(fit: Record, asked: Sequence[str]) -> Sequence[str]:
 
 
 def _covariates(
-    fits: Sequence[Record], columns: Annotations, names: Sequence[str], owner: Array
+    fits: Sequence[Record], columns: Annotations, names: Sequence[str], owner: Array, pools: Sequence[Array]
 ) -> tuple[pd.DataFrame, Array]:
     """The table, and the rows that have a level whose effect their fit has not seen."""
     table, unknown = pd.DataFrame(index=pd.RangeIndex(len(owner))), np.zeros(len(owner), bool)
@@ -87,7 +88,7 @@ def _covariates(
                 f"--covariate (the choices are {listing(columns.names)}), or give a sheet that has it with --metadata."
             )
         column = columns.covariate(names[position], first.kind, rows=owner >= 0)
-        table[first.name] = column = every_level.respelled(column)
+        table[first.name] = column = filled(every_level.respelled(column), pools)
         for index, each in enumerate(encodings if first.levels else ()):
             rows = (owner == index) & (column.notna() & ~column.isin(each.levels)).to_numpy()
             if rows.any():
@@ -142,7 +143,11 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
         # Another cohort may have its own word for the disease.
         is_case = is_case if is_case.any() else ~is_control
 
-    covariates, unknown = _covariates(fits, columns, names, owner)
+    samples = columns.samples(sample) if sample and (sample in columns or options.sample) else None
+    pools = [samples.codes, owner] if samples and fits[0].preprocessing.pooling else []
+    if pools and "label" in table:
+        pools.append(labels.codes)
+    covariates, unknown = _covariates(fits, columns, names, owner, pools)
     missing = covariates.isna()
     lacking = missing.any(axis=1).to_numpy() & (owner >= 0)
     if (lacking & ~unknown).any():
@@ -152,7 +157,6 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
     owner = np.where(unknown | (lacking & ~anchors), -1, owner)
     _warn_of_control_levels(fits, covariates, np.where(is_control, -1, owner))
 
-    samples = columns.samples(sample) if sample and (sample in columns or options.sample) else None
     observed = _observed(fits[0], columns, is_case, options.response)
     for text in columns.warnings:
         log.warning("%s", text)
