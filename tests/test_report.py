@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FLAGS, ROOT, assert_same_genes, fitted, refused, run, write
+from helpers import FLAGS, ROOT, assert_same_genes, fitted, refused, run, study, write
 
 import clrseq
 from clrseq.reporting import page as pages
@@ -40,6 +40,17 @@ def test_the_printed_command_repeats_the_fit(cells_file, out, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     run(command_in((tmp_path / "report.html").read_text(encoding="utf-8")))
     assert_same_genes(tmp_path / "fit.h5ad", out)
+
+
+def test_the_overview_judges_the_genes_by_their_tests(tmp_path):
+    """One clear gene among many is found, though it is not in the model, which so predicts nothing."""
+    rng = np.random.default_rng(0)
+    X, response = rng.normal(size=(120, 200)), rng.normal(size=80)
+    X[:80:2, 0] += 3 * response[::2]
+    adata = study(X, 80, response, kind=np.resize(["A", "B"], 120))
+    text = text_of(fitted(adata, genes=list(adata.var_names[1:]), split_by="kind"), tmp_path)
+    headline = re.search('<p class="verdict.*?</p>', text, re.S)[0]
+    assert "None of the 2 groups" in headline and "5% in 1 of them" in headline and "noise" not in headline
 
 
 def test_a_fit_made_in_python_is_described_and_can_be_repeated(cells, tmp_path, monkeypatch):

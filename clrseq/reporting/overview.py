@@ -44,4 +44,5 @@ def overview(gallery: Gallery, fits: Sequence[Record], response: int, by: Score,
         "figures": gallery.draw("groups", **options) + (gallery.draw("overlap", **options) if has_tests else []),
         "common": table(common_genes(fits, response, by), _MOST_GENES) if has_tests else None,
         "leading": LEADING,
+        "with_genes": has_tests and sum((fit.gene_table(response)["effect_padj"] < FDR).any() for fit in fits),
     }
