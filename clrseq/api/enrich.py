@@ -8,13 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from ..io.dataset import Data, PathLike
-from ..io.gene_sets import read_gene_sets
 from ..options.checks import require_choice, require_range
 from ..options.choices import Direction, Method, Score
 from ..options.docstrings import documented
 from ..pipeline.analyses import Target, analyse
 from ..present.announcements import announce_enrich
-from ..present.enrichment import Query, enriched_sets
+from ..present.enrichment import GeneSets, Query, enriched_sets
 from ..record.record import combined
 
 
@@ -70,10 +69,9 @@ def enrich(
         require_range(flag, value, 1)
     paths = [gene_sets] if isinstance(gene_sets, str | os.PathLike) else gene_sets
     files = [] if isinstance(paths, Mapping) else [Path(path) for path in paths]
-    sets = paths if isinstance(paths, Mapping) else read_gene_sets(files)
 
     query = Query(
-        sets=sets,
+        sets=GeneSets(files, paths if isinstance(paths, Mapping) else None),
         files=[path.name for path in files],
         method=method,
         by=by,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from ..errors import listing
@@ -13,10 +14,59 @@ from .gene_names import GeneNames
 
 _BETWEEN_NAMES = re.compile(r"""\bc\(|[\s,;|"'“”‘’\[\]{}]+""")  # noqa: RUF001
 _FILLERS = frozenset({"", "and", "na", "nan", "name", "id", "x", "v1", "0"})
+_COMMENT = re.compile(r"(?:^|\s)#")
+# `hit #1` and a colour are values, unless the line has had its gene.
+_PLAIN_COMMENT = re.compile(r"(?:^|\s)#(?!\d|[0-9A-Fa-f]{6}\b)")
+_ROW_NUMBER = re.compile(r"(\d{1,9})[.):]?")
+# R prints the place of each line's first value.
+_PLACE = re.compile(r"^\[\d+,?\]\s*")
 
 
-def _rows(grid: Grid) -> list[list[str]]:
-    return [cells for _, cells in grid.rows if not cells[0].startswith("#")]
+def _before_comment(row: list[str], genes: GeneNames) -> list[str]:
+    for index, cell in enumerate(row):
+        if (mark := _COMMENT.search(cell)) and not genes.find([cell])[0]:
+            before = [*row[:index], cell[: mark.start()].strip()]
+            if _PLAIN_COMMENT.match(cell, mark.start()) or _found(_words(before, genes), genes):
+                return before if before[-1] else before[:-1]
+    return row
+
+
+def _without_comments(grid: Grid, genes: GeneNames) -> list[list[str]]:
+    rows = [cells for _, cells in grid.rows if not cells[0].startswith("#")]
+    headed = bool(rows) and any(GENE_HEADING.fullmatch(heading_key(cell)) for cell in rows[0] if "#" not in cell)
+    if headed and grid.separator not in (" ", SPACES) and all(len(row) == len(rows[0]) for row in rows):
+        # In a table, a remark ends with its cell.
+        return [rows[0], *(["".join(_before_comment([cell], genes)) for cell in row] for row in rows[1:])]
+    return [row for row in (_before_comment(row, genes) for row in rows) if row]
+
+
+def _without_row_numbers(rows: list[list[str]], genes: GeneNames) -> list[list[str]]:
+    """Row numbers are blanked, since Entrez ids are numbers too."""
+    rows = [[_PLACE.sub("", row[0]), *row[1:]] for row in rows]
+    body = list(takewhile(lambda row: row[1:] and _ROW_NUMBER.fullmatch(row[0]), reversed(rows)))[::-1]
+    above = rows[: len(rows) - len(body)]
+    if not body or not _found([cell for row in body for cell in row[1:]], genes):
+        return rows
+    header = above[-1] if above else []
+    if len(header) == len(body[0]) - 1:
+        header = ["", *header]
+    corner, *headings = [heading_key(cell) for cell in header] or [""]
+    numbers = [int(row[0].rstrip(".):")) for row in body]
+    counted = len(body) > 1 and numbers[0] < 2 and all(below - before == 1 for before, below in pairwise(numbers))
+    # Filtering or sorting leaves the numbers out of step, so then the genes must have a heading of their own.
+    headed = not corner and any(
+        (GENE_HEADING.fullmatch(key) or headings in (["x"], ["0"]))
+        and _share_known([row[column] for row in body if row[column:]], genes)
+        >= _share_known([row[0] for row in body], genes) / 2
+        for column, key in enumerate(headings, 1)
+    )
+    if GENE_HEADING.fullmatch(corner) or not (counted or headed):
+        return rows
+    return [*(above[:-1] if header == ["", "0"] else above), *(["", *row[1:]] for row in body)]
+
+
+def _rows(grid: Grid, genes: GeneNames) -> list[list[str]]:
+    return _without_row_numbers(_without_comments(grid, genes), genes)
 
 
 def _columns(rows: list[list[str]]) -> list[list[str]]:
@@ -49,13 +99,14 @@ def read_gene_list(path: Path, genes: GeneNames, warnings: list[str]) -> list[st
     """The names in the column that matches most genes, or all of the file's if it is no table."""
     grids = read_grids(path)
     whole = [grid for grid in grids if not grid.broken_at] or grids
-    readings = [(column, grid) for grid in whole for column in _columns(_rows(grid))]
+    tables = [(grid, _rows(grid, genes)) for grid in whole]
+    readings = [(column, grid, rows) for grid, rows in tables for column in _columns(rows)]
     if not readings:
         grids[0].require_whole(path)
         return []
-    best, grid = max(readings, key=lambda reading: len(_found(reading[0], genes)))
+    best, grid, rows = max(readings, key=lambda reading: len(_found(reading[0], genes)))
     grid.require_whole(path)
-    rows, in_best = _rows(grid), _found(best, genes)
+    in_best = _found(best, genes)
     titles = next((index for index, row in enumerate(rows) if _found(_words(row, genes), genes)), 0)
     # A header has a name for each column, or for each but the row names.
     headings = sum(map(bool, rows[titles - 1])) if titles and grid.separator not in (" ", SPACES) else 0

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ import pandas as pd
 from ..errors import ClrseqError, UnfittableError, listing
 from ..feedback import log
 from ..genetests.gene_sets import over_representation, preranked
+from ..io.gene_set_tables import AS_PAIRS
+from ..io.gene_sets import read_gene_sets
 from ..io.store import quiet_anndata
 from ..options.choices import Direction, Method, Score
 from ..passes.runner import Runner
@@ -24,9 +28,28 @@ _COLUMNS = ["term", "score", "pval", "padj", "overlap", "size", "genes"]
 _POOR_MATCH = 0.1
 
 
+@dataclass
+class GeneSets:
+    """Files are read once, when the first fit's genes are there to show how they are laid out."""
+
+    paths: list[Path]
+    sets: Mapping[str, Sequence[str]] | None
+
+    def read(self, genes: GeneNames) -> Mapping[str, Sequence[str]]:
+        @cache
+        def is_gene(name: str) -> bool:
+            # Ids that are digits may be only row numbers, which any column of numbers would match.
+            return name in symbols if name.isdigit() and numbered else bool(genes.find([name])[0])
+
+        if self.sets is None:
+            symbols, numbered = set(genes.names), GeneNames(genes.ids, genes.ids, genes.ids).numbered
+            self.sets = read_gene_sets(self.paths, is_gene)
+        return self.sets
+
+
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    sets: Mapping[str, Sequence[str]]
+    sets: GeneSets
     files: list[str]
     method: Method
     by: Score
@@ -38,19 +61,40 @@ class Query:
     seed: int
 
 
+def _advice_on_sizes(found: dict[str, list[int]], genes: GeneNames, query: Query) -> str:
+    """Name a flag only if changing it would let a set in."""
+    sizes = {term: len(members) for term, members in found.items() if 0 < len(members) < len(genes.ids)}
+    advice = []
+    if query.min_size > query.max_size:
+        advice.append("Give a --min-size that is no larger than --max-size.")
+    elif not sizes:
+        advice.append("Each set has all of them or none, so there is nothing to compare. Use other sets.")
+    else:
+        if small := [term for term, size in sizes.items() if size < query.min_size]:
+            term = max(small, key=sizes.__getitem__)
+            advice.append(f"{term!r} has {sizes[term]}; to test it, give --min-size {sizes[term]}.")
+        if large := [term for term, size in sizes.items() if size > query.max_size]:
+            term = min(large, key=sizes.__getitem__)
+            advice.append(f"{term!r} has {sizes[term]}; to test it, give --max-size {sizes[term]}.")
+    if query.files and found:
+        advice.append(f"The sets were read as {listing(found, 3)}. If those are not their names, write {AS_PAIRS}.")
+    return " ".join(advice)
+
+
 def _members(fit: Record, genes: GeneNames, query: Query) -> dict[str, list[int]]:
     """Each set of a usable size, as rows of the table of the genes that the order covers."""
     which, count = "tested" if query.by in TESTED_ORDERS else "fitted", len(genes.ids)
-    found = {
-        term: sorted({row for rows in genes.find(list(names)) for row in rows}) for term, names in query.sets.items()
-    }
-    matched, known = len(set().union(*found.values())), set().union(*query.sets.values())
+    sets = query.sets.read(genes)
+    found = {term: sorted({row for rows in genes.find(list(names)) for row in rows}) for term, names in sets.items()}
+    matched, known = len(set().union(*found.values())), set().union(*sets.values())
     if matched < _POOR_MATCH * min(count, len(known)):
         message = (
             f"{fit.prefix}Only {matched} of the {count:,} {which} genes are in any gene set. The fit has "
             f"names like {listing(genes.names[:3])}, and the sets {listing(sorted(known)[:3])}. If the ids "
             "do not match, refit with --gene-symbols COL, or use sets for this species and kind of id."
         )
+        if query.files:
+            message += f" If the sets' entries are not genes, write {AS_PAIRS}."
         if not matched:
             raise ClrseqError(message)
         log.warning("%s", message)
@@ -58,11 +102,12 @@ def _members(fit: Record, genes: GeneNames, query: Query) -> dict[str, list[int]
     sized = {term: members for term, members in found.items() if least <= len(members) <= most}
     if not sized:
         log.warning(
-            "%sNo gene set has %d to %d of the %s genes. Change --min-size or --max-size.",
+            "%sNo gene set has %d to %d of the %s genes. %s",
             fit.prefix,
             least,
             most,
             which,
+            _advice_on_sizes(found, genes, query),
         )
     return sized
 
