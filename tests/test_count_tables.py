@@ -167,3 +167,32 @@ def test_a_single_new_sample(opened, sheet, turned, with_sheet):
     one = COUNTS.iloc[:, :1]
     adata = opened((one.T if turned else one).to_csv(), sheet if with_sheet else None)
     np.testing.assert_array_equal(adata.X, STUDY.X[:1])
+
+
+@pytest.mark.parametrize(("mark", "separator"), [(".", "\t"), (".", ";"), (",", "\t"), (",", ",")])
+def test_thousands_marks_that_first_show_far_down(opened, mark, separator):
+    counts = pd.DataFrame(np.random.default_rng(0).integers(900, size=(200, 7)), columns=COUNTS.columns)
+    counts.iloc[-2:] += 1000
+    written = counts.map(lambda count: f"{count:,}".replace(",", mark)).rename(index="G{}".format)
+    np.testing.assert_array_equal(opened(written.to_csv(sep=separator, index_label="gene")).X.T, counts)
+
+
+def test_stray_quotes_do_not_swallow_genes(opened):
+    notes = ['"putative' if row in (20, 25) else "protein" for row in range(30)]
+    with refused("quote opens before 'putative'"):
+        opened(tsv(beside(description=notes), quoting=3))
+
+
+def test_the_place_in_an_illumina_run_is_no_id(opened, tmp_path):
+    ids = [f"S{number}" for number in range(1, 8)]
+    sheet = saved(tmp_path / "ids.csv", STUDY.obs.set_axis(ids).to_csv(index_label="id"))
+    names = [f"{own}_{place}_L001.bam" for own, place in zip(ids, np.roll(ids, 1), strict=True)]
+    assert list(opened(tsv(COUNTS.set_axis(names, axis=1)), sheet).obs_names) == ids
+    with refused("Make the ids agree"):
+        opened(tsv(COUNTS.set_axis([name[1:] for name in names], axis=1)), sheet)
+
+
+def test_totals_and_antibodies_under_other_names_are_not_genes():
+    var = pd.DataFrame({"feature_types-0": ["Gene Expression"] * 4 + ["Antibody Capture"]})
+    var.index = ["SUMO1", "Sum", "lib.size", "nCount_RNA", "CD3"]
+    assert list(other_features(var, GeneNames.of(var, None))[0]) == [False, True, True, True, True]

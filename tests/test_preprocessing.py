@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from helpers import DESIGN, FLAGS, assert_same_genes, fitted, read, refused, run, study, table_of
+from helpers import DESIGN, FLAGS, assert_same_genes, bulk_counts, fitted, read, refused, run, study, table_of
 
 import clrseq
 
@@ -69,7 +69,7 @@ def test_the_scale_is_told_from_the_values(cells, change, scale):
 
 def test_the_scale_is_told_from_every_cell(cells, small_chunks):
     cells.X = cells.X.toarray().astype(float)
-    cells.X[-1, 0] = -1
+    cells.X[-20:] -= cells.X[-20:].mean(axis=0)
     assert_same_genes(fitted(cells, n_top_genes=30), fitted(cells, n_top_genes=30, input_scale="asis"))
 
 
@@ -251,3 +251,14 @@ def test_features_that_are_not_genes_stay_out_unless_they_are_named(cells):
     fit = fitted(cells, include_genes=["gene80"])
     assert chosen(fit) == {*cells.var_names[:78], "gene80"}
     np.testing.assert_allclose(clrseq.predict(fit, cells)["predicted"][:432], fit.obs["clr_predicted"][:432])
+
+
+@pytest.mark.parametrize("code", [-1, -999])
+def test_one_negative_count_does_not_turn_normalising_off(code):
+    adata = bulk_counts()
+    fit = fitted(adata)
+    adata.X[3, 5] = code
+    for use in (lambda: fitted(adata), lambda: clrseq.predict(fit, adata)):
+        with refused(f"1 negative value, down to {code}.*--input-scale asis"):
+            use()
+    assert len(clrseq.predict(fitted(adata, input_scale="asis"), adata)) == adata.n_obs

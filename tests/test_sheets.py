@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from helpers import assert_same_genes, fitted, refused
 
+import clrseq
 from clrseq.io.gene_sets import read_gene_sets
 
 
@@ -140,3 +141,28 @@ def test_gmt_files(tmp_path):
     second.write_text("A\nB\n")
     with refused("not a GMT"):
         read_gene_sets([second])
+
+
+def test_a_second_header_in_another_order_is_refused(study, tmp_path):
+    cells, _, lines = study
+    lines = [f"{lines[0]},age", *(f"{line},50" for line in lines[1:])]
+    with refused("Line 5 .* second header"):
+        with_sheet(cells, tmp_path, [*lines[:4], "donor,age,severity", *lines[4:]])
+
+
+def test_a_line_that_lacks_a_value_is_named(study, tmp_path, caplog):
+    cells, _, lines = study
+    lines = [f"{lines[0]},age,bmi", *(f"{line},50,20" for line in lines[1:]), *(f"x{i},1,1,1" for i in range(5))]
+    lines[2] = lines[2].removesuffix(",20")
+    with_sheet(cells, tmp_path, lines)
+    assert "fewer values than the rest: '3'" in caplog.text
+
+
+@pytest.mark.parametrize("lowest", ["None", "-"])
+def test_pseudobulks_keep_a_grade_that_looks_missing(study, tmp_path, lowest):
+    cells, _, lines = study
+    grades = [lowest, "1", "2"]
+    lines = [lines[0], *(f"{line.split(',')[0]},{grades[row % 3]}" for row, line in enumerate(lines[1:]))]
+    expected = with_sheet(cells, tmp_path, lines, pseudobulk=True, response_order=grades)
+    bulk = clrseq.pseudobulk(cells, sample="donor", metadata=tmp_path / "sheet.csv")
+    assert_same_genes(fitted(bulk, response_order=grades), expected)

@@ -145,3 +145,40 @@ def test_unknown_is_a_level_of_a_covariate_but_no_sample(holding):
     assert "'unknown' as a level of its own" in columns.warnings[-1]
     assert list(columns.samples("x").codes) == [0, 1, -1, -1]
     assert holding(["NA", "AD"]).groups("x").names == ["AD", "NA"]
+
+
+@pytest.mark.parametrize("odd", [">89 years", "45 y", "7 months"])
+def test_an_odd_value_among_measurements_with_units_is_named(holding, odd):
+    columns = holding([*(f"{age} years" for age in AGES), odd])
+    with refused(f"mixes measurements .*{odd}.*x:categorical"):
+        columns.covariate("x", None)
+    names = [f"{age}{letter}" for age, letter in zip(AGES, "aaab" * 5, strict=True)]
+    assert len(holding(names).covariate("x", None).cat.categories) == 20
+
+
+@pytest.mark.parametrize("codes", [[999, 996], [999, 555], [-99.9], [-999.99]])
+def test_codes_do_not_hide_one_another(holding, codes):
+    np.testing.assert_array_equal(response(holding([*range(20), *codes]))[0], [*range(20)] + [NAN] * len(codes))
+
+
+def test_several_small_negative_codes_are_named_but_a_scale_through_zero_is_not(holding):
+    response(columns := holding([*range(20), -1, -3]))
+    assert "'-3', '-1'" in columns.warnings[0]
+    response(columns := holding([*range(-3, 4)]))
+    assert not columns.warnings
+
+
+def test_a_code_among_words_is_named(holding):
+    (columns := holding(["M", "F", "-999"])).covariate("x", None)
+    assert "'-999' as a level" in columns.warnings[0]
+
+
+def test_batches_that_are_equal_only_as_numbers_stay_apart(holding):
+    assert len(holding(["1.1", "1.10", "1.2"]).covariate("x", "categorical").cat.categories) == 3
+
+
+def test_a_grade_may_have_a_comma(holding):
+    columns = holding(["severe", "mild, focal", "none"])
+    with refused("needs double quotes"):
+        response(columns)
+    assert list(response(columns, ['none,"mild, focal",severe'])[0]) == [2, 1, 0]

@@ -54,6 +54,11 @@ class Annotations:
                 sheet, dataset.obs_names, self._own, dataset.obs_column, self.sample, self._wanted, self.warnings
             )
             if join := joiner.join():
+                if short := sheet.short_lines():
+                    self.warnings.append(
+                        f"Some lines of {path} have fewer values than the rest: {listing(map(str, short))}. Their last "
+                        "columns are read as blank. If it is another value that is missing, write NA in its place."
+                    )
                 return join
         raise self._no_match(named) if named else lacks_columns(path, grids, self._wanted)
 

@@ -17,6 +17,7 @@ from . import values
 from .labels import Labels, label_text
 
 _GENOTYPE = re.compile(r"([a-z])\1", re.IGNORECASE)
+_MOST_GRADES = 10
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
 
@@ -116,8 +117,8 @@ class Column:
             )
         if len(possible):
             self.warn(
-                f"In {self.name!r}, {listing(map(label_text, possible))} is used as a number, though it stands apart "
-                "from the rest. If it is a code for missing, leave it blank."
+                f"In {self.name!r}, each of these is used as a number, though it stands apart from the rest: "
+                f"{listing(map(label_text, possible))}. If it is a code for missing, leave it blank."
             )
         return self.spread(np.where(np.isin(found, sure), np.nan, found))
 
@@ -157,11 +158,19 @@ class Column:
     def categories(self, labels: Labels) -> pd.Series:
         return pd.Series(pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object)), name=self.name)
 
+    def _may_be_labels(self) -> bool:
+        """Whether numbers would lose what a role needs: the id 007, the group TRUE, or the grade None below 1."""
+        texts = self.texts
+        if any(re.fullmatch(r"0\d+|\d{16,}|true|false", text, re.IGNORECASE) for text in texts):
+            return True
+        gaps = [text for text in texts if values.as_number(text) is None]
+        grades = [text for text in gaps if not values.is_marker(text) and not values.is_missing_phrase(text)]
+        return len(texts) - len(gaps) <= _MOST_GRADES and (bool(grades) or values.only_look_equal(texts))
+
     def typed(self) -> pd.Series:
         """For a column of unknown use: numbers if it surely holds them, and otherwise its text."""
         texts = self.texts
-        is_id = any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts)
-        if not is_id and not self.words() and any(values.as_number(text) is not None for text in texts):
+        if not self.words() and not self._may_be_labels() and any(values.as_number(text) is not None for text in texts):
             try:
                 return pd.Series(self.spread(np.array(self.parsed(), dtype=float)), name=self.name)
             except ClrseqError:

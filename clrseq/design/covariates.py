@@ -18,6 +18,7 @@ _KINDS = ("numeric", "categorical")
 # Categories that all read as numbers are ages rather than batches once there are more than this.
 _MOST_NUMBERED_LEVELS = 10
 _MOST_BATCHES = 30
+_CODE = re.compile(r"-[1-9]|-?99+")
 _LIMIT = re.compile(r"[<>≤≥~].*|.*\+")
 
 
@@ -50,6 +51,13 @@ def _kind_of(column: Column) -> str:
             f"The covariate {column.name!r} mixes numbers with {listing(words)}. Replace those values with numbers or "
             f"leave them blank. If the numbers only name categories, give it as {column.name}:categorical."
         )
+    measured, unlike = values.mixed_units(texts)
+    if unlike and len(measured) > _MOST_NUMBERED_LEVELS and _are_measurements(measured, unlike):
+        usual = next(text for text in texts if text not in unlike and not values.stands_for_no_number(text))
+        raise ClrseqError(
+            f"The covariate {column.name!r} mixes measurements such as {usual!r} with {listing(unlike)}. Write them "
+            f"all as numbers in one unit. If they only name categories, give it as {column.name}:categorical."
+        )
     if len(numbers) > min(len(words), _MOST_NUMBERED_LEVELS):
         column.warn(
             f"The covariate {column.name!r} is read as {len(numbers) + len(words)} categories, because it has "
@@ -64,7 +72,8 @@ def _levels(whole: Column, column: Column) -> pd.Series:
     if all(map(values.is_dash, texts)):  # new samples may all be negative
         return column.categories(column.labels(values.is_marker))
     if numbers and not column.words():
-        if column.is_text and not column.stored_as_text:  # a sheet's 1.0 is the level 1
+        # A sheet's 1.0 is the level 1.
+        if column.is_text and not column.stored_as_text and not values.only_look_equal(texts):
             tidied = [text if (number := values.as_number(text)) is None else label_text(number) for text in texts]
             column = replace(column, distinct=np.array(tidied, dtype=object))
         codes = values.missing_codes(np.unique(numbers))[0]
@@ -72,7 +81,7 @@ def _levels(whole: Column, column: Column) -> pd.Series:
         doubtful = [name for name in labels.names if values.as_number(name) in codes]
     else:
         labels = column.labels(no_level)
-        doubtful = list(filter(values.is_missing_phrase, labels.names))
+        doubtful = [name for name in labels.names if values.is_missing_phrase(name) or _CODE.fullmatch(name)]
     if doubtful:
         column.warn(
             f"The covariate {column.name!r} has {listing(doubtful)} as a level of its own. "

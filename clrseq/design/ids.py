@@ -20,6 +20,8 @@ _STEP = re.compile(
     r"isoforms|htseq|counts?|featureCounts|quant|trimmed|star|hisat2?))$",
     re.IGNORECASE,
 )
+# Illumina's software adds each library's place in the run, which looks like an id and is none.
+_PLACE_IN_RUN = re.compile(r"(?<=[^\W_])_S\d+(?=_L\d{3}|_R[12]_001)")
 _SAME_FOR_EVERY_SAMPLE = frozenset({"", "quant", "abundance", "accepted_hits", "counts", "possorted_genome_bam"})
 
 
@@ -97,16 +99,23 @@ def _parts(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", folded(file_stem(text).replace(" ", "_"))))
 
 
+def _runs(name: str) -> set[tuple[str, ...]]:
+    parts = [*re.findall(r"[^\W_]+", name.casefold())[-30:], "", *_parts(name)[-30:]]
+    return {tuple(parts[start:stop]) for start in range(len(parts)) for stop in range(start + 1, len(parts) + 1)}
+
+
 def ids_within(names: Sequence[str], cells: Sequence[str]) -> dict[int, str]:
     """The sheet's id inside each name, as `D01` is in `GSM12_D01_S7`, where just one is."""
     texts = list(dict.fromkeys(cells))
     owners = {
         _parts(texts[place]): texts[place] for place in _sole_owners(texts, lambda t: ".".join(_parts(t))).values()
     }
-    split = [[*re.findall(r"[^\W_]+", name.casefold())[-30:], "", *_parts(name)[-30:]] for name in names]
+    have_own_names = len({_PLACE_IN_RUN.split(name)[0] for name in names}) > len(names) / 10 + 1
     found = {}
-    for index, parts in enumerate(split):
-        runs = {tuple(parts[start:stop]) for start in range(len(parts)) for stop in range(start + 1, len(parts) + 1)}
+    for index, name in enumerate(names):
+        runs = _runs(name)
+        if have_own_names and (bare := _PLACE_IN_RUN.sub("", name)) != name:
+            runs = _runs(bare) | {run for run in runs if len(run) > 1}
         # A bare number could as well be a lane or a replicate.
         inside = [run for run in runs & owners.keys() if not (len(run) == 1 and run[0].isdigit() and len(run[0]) < 3)]
         longest = max(inside, key=len, default=None)

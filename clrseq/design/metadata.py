@@ -64,8 +64,28 @@ class Sheet:
         rows = (row for row in self.rows if self.grid.separator and not _is_comment(row[1]))
         return next((row for row in rows if any(row[1][width:]) or (spaced and len(row[1]) < width)), None)
 
+    def short_lines(self) -> list[int]:
+        """Lines with fewer values than nearly all others. Any of their values may be the one that was left out."""
+        width = len(self.header)
+        short = [line for line, cells in self.rows if 2 < len(cells) < width]
+        return short if self.grid.separator and 10 * len(short) <= len(self.rows) else []
+
+    def _require_one_header(self) -> None:
+        names = [folded(name) for name in self.header]
+        known = set(names) - {""}
+        for line, cells in self.rows:
+            if cells[0] in self.header or cells[-1] in self.header:
+                named = [(place, key) for place, key in enumerate(map(folded, cells)) if key in known]
+                moved = any(names[place : place + 1] != [key] for place, key in named)
+                if moved and len({key for _, key in named}) > max(len(known) / 2, 2):
+                    raise ClrseqError(
+                        f"{self.row_word} {line} of {self.path} is a second header, with the columns in other places. "
+                        "Put all rows under one header."
+                    )
+
     def require_sound(self) -> None:
         self.grid.require_whole(self.path)
+        self._require_one_header()
         if not self.rows:
             raise ClrseqError(f"{self.path} has a header and no rows. Check that the right sheet was saved.")
         if self.misfit and len(self.misfit[1]) > len(self.header):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ClrseqError, listing
+from ..feedback import log
 from ..io.count_tables import GENE_HEADING, Table
 from ..io.sheets import Grid, heading_key
 from .ids import Ids, file_stem, id_key, ids_within
@@ -92,6 +93,8 @@ def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[in
         for index, name in enumerate(_without_paths(axis.samples))
     ]
     names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
+    if changed := [(old, new) for old, new in zip(axis.samples, names, strict=True) if old != new]:
+        log.info("Samples take the sheet's ids: %r is %r, and so on.", *changed[0])
     return Orientation(
         axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet, cells
     )

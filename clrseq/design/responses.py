@@ -1,5 +1,6 @@
 """A response column as numbers."""
 
+import csv
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,15 +23,25 @@ def _is_no_grade(text: str) -> bool:
 
 
 def _listed_grades(order: Sequence[str]) -> list[str]:
-    listed = [level.strip() for level in (order[0].split(",") if len(order) == 1 else order)]
+    if len(order) == 1:
+        order = next(csv.reader([" ".join(order[0].splitlines())], skipinitialspace=True), [])
+    listed = [level.strip() for level in order]
     grades = [level for level in listed if not _is_no_grade(level)]
     keys = [_grade_key(grade) for grade in grades]
     # The same word in another letter case may follow itself, for data that has both.
     grades = [grade for index, grade in enumerate(grades) if not index or keys[index] != keys[index - 1]]
     if len(grades) > len(set(keys)):
         repeated = [grade for grade in grades if keys.count(_grade_key(grade)) > 1]
-        raise ClrseqError(f"--response-order has {repeated[0]!r} in two places. List each value once.")
+        raise ClrseqError(
+            f"--response-order has {repeated[0]!r} in two places. List each value once, in double quotes if it has "
+            "a comma."
+        )
     return grades
+
+
+def _quoting_advice(levels: Sequence[str]) -> str:
+    advice = """ A value with a comma needs double quotes, as in --response-order 'none,"mild, focal",severe'."""
+    return advice if any("," in level for level in levels) else ""
 
 
 def _ranks(column: Column, grades: Sequence[str], is_missing: Sequence[bool]) -> Array:
@@ -40,7 +51,7 @@ def _ranks(column: Column, grades: Sequence[str], is_missing: Sequence[bool]) ->
     if unlisted := [text for text, gone in absent.items() if not gone]:
         raise ClrseqError(
             f"The response {column.name!r} has {listing(unlisted)}, which --response-order does not list. "
-            "Add each in its place, or leave it blank in the data."
+            f"Add each in its place, or leave it blank in the data.{_quoting_advice(unlisted)}"
         )
     column.note_missing(list(absent))
     return column.spread(ranks)
@@ -83,5 +94,5 @@ def read_response(whole: Column, rows: Array, order: Sequence[str]) -> tuple[Arr
     levels = sorted(text for text, gone in zip(column.texts, is_missing, strict=True) if not gone)
     raise ClrseqError(
         f"The response {column.name!r} holds words with no order: {listing(levels)}. "
-        "List them from lowest to highest, as in --response-order mild,moderate,severe."
+        f"List them from lowest to highest, as in --response-order mild,moderate,severe.{_quoting_advice(levels)}"
     )

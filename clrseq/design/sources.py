@@ -25,7 +25,8 @@ def _require_one_column_each(table: Table, names: list[str], sheets: list[Sheet]
         if 2 * len(inside) > len(names) and 1 < len(shared) < len(inside):
             raise ClrseqError(
                 f"{table.path} has several columns for {inside[min(inside)]!r}: {listing(shared, 4)}. Keep one column "
-                "of counts for each sample, or give the sheet a row for each column, under the same name."
+                "of counts for each sample, adding up any lanes. Or give the sheet a row for each column, under the "
+                "same name, and name the column that says which sample it is with --sample."
             )
 
 

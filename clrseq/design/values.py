@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -45,7 +46,11 @@ _WITH_UNIT = re.compile(r"([^:]{1,60}:)?\s*([+-]?\d[\d.,]*)((?:\s*|-)[^\W\d_]\D{
 
 R_MISSING_INTEGER = -(2**31)
 _MISSING_CODES = np.array(
-    [99, 999.9, 9999.9, *(int(digit * length) for digit in "6789" for length in range(3, 10)), 997, 998, 9998]
+    [
+        *(float("9" * whole + decimals) for whole in range(2, 6) for decimals in ("", ".9", ".99", ".999")),
+        *(int(digit * length) for digit in "56789" for length in range(3, 10)),
+        *(int(nines + last) for nines in ("99", "999", "9999") for last in "5678"),
+    ]
 )
 
 
@@ -149,16 +154,40 @@ def without_unit(texts: Sequence[str]) -> list[str] | None:
     return [match[2] if (match := found.get(text)) else "" for text in texts]
 
 
+def mixed_units(texts: Sequence[str]) -> tuple[set[float], list[str]]:
+    """If most values are a number with words around it: the numbers, and the values unlike the commonest form."""
+    found = {text: _WITH_UNIT.fullmatch(plain(text)) for text in texts if not stands_for_no_number(text.split(":")[-1])}
+    # One letter straight after a number, as in 101a, is part of a name.
+    units = {
+        text: (match[1], (match[3] or "").strip().removesuffix("s"))
+        for text, match in found.items()
+        if match and not re.fullmatch("[a-xz]", match[3] or "")
+    }
+    if 2 * len(units) <= len(found):
+        return set(), []
+    usual = Counter(units.values()).most_common(1)[0][0]
+    numbers = (as_number(match[2]) for match in found.values() if match)
+    return {number for number in numbers if number is not None}, [text for text in found if units.get(text) != usual]
+
+
+def only_look_equal(texts: Sequence[str]) -> bool:
+    """Whether some are one fraction but may be two names, like the batches 1.1 and 1.10."""
+    fractions = [number for text in set(texts) if (number := as_number(text)) and number % 1]
+    return len(set(fractions)) < len(fractions)
+
+
 def missing_codes(values: Array) -> tuple[Array, Array]:
     """Among a column's distinct numbers, those that are surely codes for a missing value, and those that may be."""
-    is_code = np.isin(np.abs(values), _MISSING_CODES)
+    is_code = np.isin(np.abs(values).astype(np.float32), _MISSING_CODES.astype(np.float32))
     sure = np.zeros(len(values), bool)
     if len(rest := values[~is_code]):
         sure = is_code & ((np.abs(values) > 5 * np.abs(rest).max()) | ((values < 0) & (rest.min() >= 0)))
         sure &= (values < 0) | (len(rest) > 1)
-    is_code |= np.isin(values, (9, -9, -8, -7, -1))
+    is_code |= np.isin(values, (9, -9, -8, -7, -3, -2, -1))
     if len(rest := values[~is_code]) < 3:
         return values[sure], values[:0]
     apart = np.maximum(values - rest.max(), rest.min() - values) > np.ptp(rest)
-    lone_negative = (values < 0) & ((values[~sure] < 0).sum() == 1) & (len(rest) > 3)
-    return values[sure], values[is_code & ~sure & (apart | lone_negative)]
+    # Surveys have a few negative codes, while a scale that crosses zero reaches about as far each way.
+    negatives = (values[~sure] < 0).sum()
+    few_negatives = len(rest) > 3 and rest.min() >= 0 and (negatives == 1 or (negatives <= 3 and rest.max() >= 10))
+    return values[sure], values[is_code & ~sure & (apart | ((values < 0) & few_negatives))]

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -127,7 +127,8 @@ class _Layout:
             grouped = re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?")
             if marked and all(map(grouped.fullmatch, marked)):
                 whole = [cell for cell in cells if cell.isdigit()]
-                by_size = len(marked) >= _ENOUGH_THOUSANDS or mark == ","
+                rare = len(marked) * _ENOUGH_THOUSANDS < len(whole) - whole.count("0")
+                by_size = len(marked) >= _ENOUGH_THOUSANDS or mark == "," or rare
                 by_size = by_size and any(cell != "0" for cell in whole) and max(map(len, whole)) < 4
                 if by_size or any(other in cell or cell.count(mark) > 1 for cell in marked):
                     return other, mark
@@ -165,6 +166,20 @@ def _head(text: str, start: int) -> str:
     return text[start:end]
 
 
+def _marked_rows(text: str, start: int, separator: str) -> list[list[str]]:
+    """Later rows that show a decimal or thousands mark, which a table with its small counts first does not at once."""
+    lines = []
+    for pattern in map(re.compile, (r"\.\d{3}(?!\d)", r',\d+"' if separator == "," else r",\d")):
+        end, size = start, 0
+        for _ in range(_HEAD_LINES):
+            if size > _HEAD_CHARACTERS or not (found := pattern.search(text, end)):
+                break
+            end = text.find("\n", found.end()) + 1 or len(text)
+            lines.append(text[text.rfind("\n", 0, found.start()) + 1 : end])
+            size += len(lines[-1])
+    return [cells for line in dict.fromkeys(lines) for _, cells in split_text(line, separator).rows]
+
+
 def _find_layout(text: str, path: Path) -> tuple[_Layout, int]:
     """The layout, and how many lines come before its numbers."""
     comments = _COMMENTS.match(text)
@@ -182,7 +197,8 @@ def _find_layout(text: str, path: Path) -> tuple[_Layout, int]:
             "Give a table with a gene in each row and a sample in each column, or the other way round."
         )
     best = max(layouts, key=lambda layout: len(layout.numeric))
-    return best, text.count("\n", 0, start) + best.first_line - 1
+    later = [row for row in _marked_rows(text, start + len(head), best.separator) if len(row) == len(best.headers[0])]
+    return replace(best, sample=best.sample + later), text.count("\n", 0, start) + best.first_line - 1
 
 
 def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataFrame:
@@ -221,6 +237,18 @@ def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataF
         ) from error
 
 
+def _require_own_lines(body: pd.DataFrame, layout: _Layout, path: Path) -> None:
+    """Two stray quotes make one value of all the lines between them."""
+    for column in layout.text_columns():
+        for cell in body[column]:
+            if isinstance(cell, str) and "\n" in cell and cell.count(layout.separator) >= len(layout.numeric):
+                start = cell.split(layout.separator)[0][:40]
+                raise ClrseqError(
+                    f"In {path}, a quote opens before {start!r} and does not close on its line, so the rows after it "
+                    "would be lost. Remove the stray quotes."
+                )
+
+
 def _tidied(cells: Sequence[object]) -> list[str]:
     return [tidy(str(cell)) if cell == cell else "" for cell in cells]
 
@@ -255,6 +283,7 @@ def read_table(path: Path) -> Table:
     layout, skipped = _find_layout(text, path)
     body, marks, as_text = _read_body(text, layout, skipped, path), layout.marks(), set(layout.text_columns())
     del text
+    _require_own_lines(body, layout, path)
     # Notes, blank rows and repeats of the header, as from joining files end to end.
     first, last = np.array(_tidied(body[0]), dtype=object), layout.numeric[-1]
     is_note = np.array([cell.startswith(("#", "!")) for cell in first], bool)

@@ -15,7 +15,8 @@ from .gene_names import GeneNames
 # HTSeq, STAR and featureCounts. R puts an X before `__no_feature`, and Seurat turns underscores into hyphens.
 _SUMMARY = re.compile(
     r"(X?[_.-]{2})?(no[_.-]feature|ambiguous|too[_.-]low[_.-]aQual|not[_.-]aligned|alignment[_.-]not[_.-]unique)|"
-    r"N[_.-](unmapped|multimapping|noFeature|ambiguous)|Unassigned[_.-]\w+|(grand )?totals?([ _.](counts|reads))?",
+    r"N[_.-](unmapped|multimapping|noFeature|ambiguous)|Unassigned[_.-]\w+|(grand )?totals?([ _.](counts|reads))?|"
+    r"sum|lib(rary)?[ _.]?size|(norm|size)[ _.]?factors?|n(Count|Feature)[_.-]RNA",
     re.IGNORECASE,
 )
 _SPIKE_IN = re.compile(r"ERCC[_.-]\d{5}", re.IGNORECASE)
@@ -26,7 +27,8 @@ _GENE_TYPES = ("geneexpression", "gex", "rna")
 
 def _other_types(var: pd.DataFrame) -> dict[str, Array]:
     for column in var.columns:
-        if heading_key(str(column)) in _TYPE_COLUMNS:
+        # Concatenation numbers each file's copy of a column.
+        if heading_key(str(column)).rstrip("0123456789") in _TYPE_COLUMNS:
             types = Labels.of(var[column])
             is_gene = [heading_key(name) in _GENE_TYPES for name in types.names]
             if any(is_gene) and "proteincoding" not in map(heading_key, types.names):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Rows, dense, row_sums, stored_values, with_values
 from ..errors import ClrseqError
+from ..feedback import counted
 from ..io.dataset import Expression
 from ..options.choices import Scale
 from .values import ValueSummary
@@ -16,6 +17,8 @@ _LARGEST_LOG = 64
 # Of the 99th percentile to the median. Linear expression has a long tail, which a logarithm removes.
 _SHORT_TAIL = 3
 _LONG_TAIL = 8
+# Centred values are negative about half of the time.
+_STRAY_SHARE = 0.01
 
 SCALE_NAMES = {
     "counts": "counts",
@@ -29,10 +32,16 @@ def needs_normalising(scale: str) -> bool:
     return scale in ("counts", "linear")
 
 
+def _has_stray_negatives(values: ValueSummary) -> bool:
+    """A few among values that cannot be logs, as codes for missing or a batch correction leave."""
+    not_logs = values.whole or max(values.largest, -values.smallest) > 3 * _USUAL_LARGEST_LOG
+    return not_logs and 0 < values.negative < _STRAY_SHARE * values.nonzero
+
+
 def guess_scale(values: ValueSummary) -> Scale | None:
     """None where the values could as well be linear as logged."""
     if values.smallest < 0:
-        return "asis"
+        return None if _has_stray_negatives(values) else "asis"
     if values.whole:
         return "counts"
     tail = values.quantile(0.99) / values.quantile(0.5)
@@ -50,6 +59,12 @@ def guess_scale(values: ValueSummary) -> Scale | None:
 def settle_scale(values: ValueSummary, asked: Scale, expression: Expression) -> Scale:
     """Refuse a scale that the values contradict, and a guess that is unclear or where the file offers better."""
     name, others = expression.name, " or ".join(expression.alternatives)
+    if _has_stray_negatives(values) and (asked == "auto" or needs_normalising(asked)):
+        raise ClrseqError(
+            f"{name} has {counted(values.negative, 'negative value')}, down to {values.smallest:g}, among values up "
+            f"to {values.largest:g} that do not look centred. Correct them if they are codes or mistakes. Or give "
+            f"{others + ', or ' if others else ''}--input-scale asis to use the values without normalising or logging."
+        )
     if values.smallest < 0 and asked == "auto" and others and name == "X":
         raise ClrseqError(
             f"X has negative values, so it has been scaled or centred, and the file holds other matrices. "

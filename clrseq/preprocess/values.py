@@ -56,6 +56,8 @@ class ValueSummary:
     depths: tuple[float, float] = (np.inf, 0)
     peaks: tuple[float, float] = (np.inf, 0)
     histogram: Array = field(default_factory=lambda: np.zeros(len(_EDGES) + 1, int))  # of positive values
+    nonzero: int = 0
+    negative: int = 0
 
     @staticmethod
     def of(rows: Rows, row_numbers: Array, depth: Array) -> ValueSummary:
@@ -66,7 +68,10 @@ class ValueSummary:
             at = np.argmin(np.isfinite(entries.data))
             raise NotFiniteError(int(row_numbers[entries.row[at]]), int(entries.col[at]), float(entries.data[at]))
         summary = ValueSummary(smallest, largest, bool((np.rint(values) == values).all()), len(depth), _span(depth))
-        if summary.whole or smallest < 0:
+        summary = replace(summary, nonzero=values.size if sparse.issparse(rows) else int(np.count_nonzero(values)))
+        if smallest < 0:
+            return replace(summary, negative=int(np.count_nonzero(values < 0)))
+        if summary.whole:
             return summary
         some = values.ravel()
         if len(some) > _VALUES_SAMPLED:
@@ -83,6 +88,8 @@ class ValueSummary:
             _joined(self.depths, other.depths),
             _joined(self.peaks, other.peaks),
             self.histogram + other.histogram,
+            self.nonzero + other.nonzero,
+            self.negative + other.negative,
         )
 
     def quantile(self, share: float) -> float:
