@@ -232,3 +232,10 @@ def test_the_layers_indices_take_next_to_no_room(cells_file, out, monkeypatch):
     with h5py.File(out) as file:
         data, indices = (file[f"layers/clr_contrastive/{name}"].id.get_storage_size() for name in ("data", "indices"))
     assert indices < data / 20
+
+
+def test_a_copy_of_results_only_never_replaces_the_input(cells_file, out):
+    run("fit", cells_file, "-o", out, FLAGS, "--sample donor --results-only")
+    before = cells_file.read_bytes()
+    assert "would lose its matrix" in run("cv", out, "-o", cells_file, status=2).output
+    assert cells_file.read_bytes() == before

@@ -16,7 +16,7 @@ from ..record.record import Record
 from ..record.storage import keep_records, load_records, section_update
 from ..resources import threads_for
 from .changes import notice_changes
-from .fitted_data import FittedData, source_paths
+from .fitted_data import FittedData, require_input_kept, source_paths
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ def analyse(
     require_range("--seed", seed, 0, 2**32 - 1)
     dataset = open_dataset(target.data)
     fits = load_records(dataset, target.key, target.group)
+    require_input_kept(dataset, fits[0], target.source, target.output)
     # Rows that are about to be read are checked then.
     notice_changes(dataset, fits, expression=name == "enrich" or fits[0].samples is not None)
     done: list[Record] = []

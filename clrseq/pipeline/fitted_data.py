@@ -34,19 +34,35 @@ def source_paths(dataset: Dataset, output: PathLike | None) -> list[str]:
     return [str(whole)] * 2
 
 
+def _recorded_inputs(dataset: Dataset, fit: Record) -> list[Path]:
+    if not fit.witness or not (recorded := fit.witness.source_paths):
+        return []
+    return [(dataset.path.parent if dataset.path else Path()) / recorded[1], Path(recorded[0])]
+
+
+def require_input_kept(dataset: Dataset, fit: Record, source: PathLike | None, output: PathLike | None) -> None:
+    """A copy of a file of results only must not replace the one file that has the matrix."""
+    if output is None or not Path(output).exists():
+        return
+    inputs = [*_recorded_inputs(dataset, fit), *([] if source is None else [Path(source)])]
+    if any(path.exists() and path.samefile(output) for path in inputs):
+        raise ClrseqError(
+            f"{output} is the input of this fit, and would lose its matrix. Choose another name, or give --inplace."
+        )
+
+
 def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset:
     """The file that has the matrix: this one, or for --results-only the fit's input."""
-    recorded = fit.witness.source_paths if fit.witness else []
+    recorded = _recorded_inputs(dataset, fit)
     if source is None and not recorded:
         if not dataset.has_matrix(fit.params.layer, fit.params.use_raw):
             raise ClrseqError(f"{dataset.name} no longer has the fitted matrix. Give --source with a file that has.")
         return dataset
     if source is None:
-        folder = dataset.path.parent if dataset.path else Path()
-        source = next((path for path in (folder / recorded[1], Path(recorded[0])) if path.exists()), None)
+        source = next((path for path in recorded if path.exists()), None)
     if source is None:
         raise ClrseqError(
-            f"{dataset.name} holds results only, and its input is no longer at {recorded[0]}. "
+            f"{dataset.name} holds results only, and its input is no longer at {recorded[-1]}. "
             "Give --source with the input's path."
         )
     sheet = fit.params.metadata if Path(fit.params.metadata or "").is_file() else None
