@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGN, FLAGS, WITHIN_GROUPS, assert_same_genes, fitted, read, refused, run, write
+from helpers import DESIGN, FLAGS, WITHIN_GROUPS, assert_same_genes, fitted, read, refused, run, study, table_of, write
 
 import clrseq
 
@@ -200,3 +200,32 @@ def test_a_label_in_another_letter_case_is_the_same_label(cells):
     fit = fitted(cells, sample="donor")
     assert "Case as case" in warnings_of(fit)
     assert_same_genes(fit, expected)
+
+
+def cells_with_a_state(apart=0.0):
+    """The first ten genes follow each cell's state. The response adds a level for each donor to it."""
+    rng, donor = np.random.default_rng(0), np.arange(16).repeat(20)
+    state, X = rng.normal(size=320), rng.normal(size=(320, 60))
+    X[:, :10] += state[:, None]
+    return study(X, 200, state + apart * rng.normal(size=16)[donor], donor=[f"D{code}" for code in donor])
+
+
+def test_with_the_donor_as_a_covariate_slopes_are_taken_within_donors():
+    table = table_of(fitted(cells_with_a_state(apart=3), sample="donor", covariate="donor"))
+    np.testing.assert_allclose(table["effect"][:10], 1, atol=0.25)
+
+
+def test_a_response_that_the_unit_suits_ill_is_named(caplog):
+    adata = cells_with_a_state()
+    adata.obs["stage"] = cells_with_a_state(apart=30).obs["severity"]
+    fitted(adata, sample="donor", response=["severity", "stage"])
+    assert "'severity' varies mostly within samples, but is tested between" in caplog.text
+
+
+def test_controls_with_one_value_each_have_no_slope_within_samples(caplog):
+    adata = cells_with_a_state()
+    adata.obs.loc[adata.obs["condition"] == "control", "severity"] = np.linspace(0.1, 1.7, 6).repeat(20)
+    assert table_of(fitted(adata, sample="donor", control_response=True))["control_effect"].isna().all()
+    assert "interaction are blank" in caplog.text
+    means = fitted(adata, sample="donor", control_response=True, pseudobulk=True, mean_response=True, aggregate="mean")
+    assert table_of(means)["control_effect"].notna().all()

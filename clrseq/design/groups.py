@@ -1,5 +1,7 @@
 """From the roster of a whole file to the design of one --split-by group."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
@@ -9,7 +11,7 @@ from ..options.fitting import FitOptions
 from .confounding import confounding
 from .design import Design
 from .encoding import Encoding, encode
-from .replication import decide_unit
+from .replication import decide_unit, varies_within
 from .roster import Roster
 
 FEWEST_CASES = 4
@@ -65,6 +67,18 @@ def _independence_warning(design: Design, responses: dict[str, Array], rows_are_
     return []
 
 
+def _control_slope_warnings(design: Design, names: Sequence[str]) -> list[str]:
+    if design.control_responses is None or design.unit != "within_samples" or design.n_units(cases=True) < 2:
+        return []
+    return [
+        f"The cases' slopes on {name!r} are taken within samples, and under two control samples have one, since it "
+        "does not vary within them. So control_effect and the interaction are blank. To compare the samples' means "
+        "instead, give --pseudobulk --mean-response."
+        for name, values in zip(names, design.control_responses.T, strict=True)
+        if varies_within(design.units.codes, values[:, None]).sum() < 2
+    ]
+
+
 def design_of(
     roster: Roster, group: int, options: FitOptions, rows_are_samples: bool
 ) -> tuple[Design, list[Encoding], list[str]]:
@@ -75,17 +89,20 @@ def design_of(
     table = roster.covariates.iloc[rows]
     encodings = [Encoding.learn(table[name], is_case) for name in table]
     samples = roster.samples.take(rows).compact() if roster.samples else None
+    covariates, codes = encode(encodings, table), samples.codes[is_case] if samples else None
+    replication, warnings = decide_unit(codes, responses[is_case], covariates[is_case], options.response)
     design = Design(
         rows,
         roster.names[rows],
         is_case,
         responses,
-        encode(encodings, table),
+        covariates,
         samples,
-        decide_unit(samples.codes[is_case] if samples else None, responses[is_case], options.response),
+        replication,
         None if roster.control_responses is None else roster.control_responses[rows],
     )
     named = dict(zip(options.response, responses[is_case].T, strict=True))
     unit = design.pool[is_case] if design.unit == "samples" else None
-    warnings = [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
+    warnings += _control_slope_warnings(design, options.response)
+    warnings += [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
     return design, encodings, warnings + _independence_warning(design, named, rows_are_samples)

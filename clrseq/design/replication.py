@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, with_intercept
 from ..errors import UnfittableError
 
 # rows: there are no samples, so each row counts.
@@ -19,6 +19,7 @@ Unit = Literal["rows", "samples", "between_samples", "within_samples"]
 
 # A score that under this share of a sample's cells contradict is the sample's, and those cells are mistakes.
 _ODD_SHARE = 0.05
+_MOSTLY = 0.5
 
 
 def varies_within(codes: Array, values: Array) -> Array:
@@ -33,21 +34,40 @@ def _share_within(codes: Array, values: Array) -> float:
     return float((apart**2).sum() / max(((known - known.mean()) ** 2).sum(), 1e-300))
 
 
-def decide_unit(samples: Array | None, responses: Array, names: Sequence[str]) -> Unit:
-    """From the cases' sample codes and responses."""
+def _tested_share_within(codes: Array, values: Array, covariates: Array) -> float:
+    """What covariates explain is not tested. With the donor as one, all that is left lies within samples."""
+    if (share := _share_within(codes, values)) >= _MOSTLY or not covariates.size:
+        return share
+    known = ~np.isnan(values)
+    design, own = with_intercept(covariates[known]), values[known]
+    return _share_within(codes[known], own - design @ np.linalg.lstsq(design, own, rcond=1e-9)[0])
+
+
+def decide_unit(
+    samples: Array | None, responses: Array, covariates: Array, names: Sequence[str]
+) -> tuple[Unit, list[str]]:
+    """From the cases' sample codes, responses and covariates: the unit, and warnings where it suits one ill."""
     if samples is None:
-        return "rows"
+        return "rows", []
     varies = [bool(varies_within(samples, column[:, None]).any()) for column in responses.T]
     if not any(varies):
-        return "samples"
+        return "samples", []
     if not all(varies):
         raise UnfittableError(
             f"The response {names[varies.index(False)]!r} belongs to samples, while {names[varies.index(True)]!r} "
             "varies within them, so they have different units of replication. Fit them apart, each under its own "
             "--key-added."
         )
-    within = np.mean([_share_within(samples, column) for column in responses.T])
-    return "within_samples" if within >= 0.5 else "between_samples"
+    shares = [_tested_share_within(samples, column, covariates) for column in responses.T]
+    is_within = bool(np.mean(shares) >= _MOSTLY)
+    tested, own = ("within", "between") if is_within else ("between", "within")
+    warnings = [
+        f"{name!r} varies mostly {own} samples, but is tested {tested} them, as suits the other responses. Its genes "
+        "may be missed: fit it apart, under its own --key-added."
+        for name, share in zip(names, shares, strict=True)
+        if (share >= _MOSTLY) != is_within
+    ]
+    return "within_samples" if is_within else "between_samples", warnings
 
 
 def odd_rows(samples: Array, values: Array) -> tuple[Array, Array]:

@@ -31,7 +31,8 @@ class WithinSamples:
 
         # A sample in which the variable itself is constant has no slope.
         information, spread = np.bincount(codes, left**2), np.bincount(codes, own**2)
-        self.usable = (spread > 1e-10 * spread.max()) & (information > 0)
+        rounding = 1e-20 * np.bincount(codes, variable[rows] ** 2)
+        self.usable = (spread > np.maximum(1e-10 * spread.max(), rounding)) & (information > 0)
         self.information = information[self.usable]
         self.overlap, own_overlap = (
             (indicator(codes, len(self.samples), each) @ basis)[self.usable] for each in (left, own)
