@@ -188,3 +188,39 @@ def test_predictions_are_kept_when_there_is_nothing_to_plot(fit, tmp_path, caplo
     del new.obs["severity"]
     assert predicted(fit, new, plot=tmp_path / "plot.png").notna().all()
     assert "No plot was drawn" in caplog.text and not (tmp_path / "plot.png").exists()
+
+
+def test_groups_match_in_another_letter_case_and_unknown_ones_are_named(fit, caplog):
+    new = bulk_counts(1)
+    new.obs["severity"] = new.obs["severity"].fillna(0)
+    expected = clrseq.predict(fit, new).attrs["validation"]
+    new.obs["condition"] = new.obs["condition"].str.title()
+    assert clrseq.predict(fit, new).attrs["validation"] == expected and "count as cases" not in caplog.text
+    new.obs["condition"] = new.obs["condition"].map({"Case": "ill", "Control": "well"})
+    clrseq.predict(fit, new)
+    assert "'ill', 'well' all count as cases" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_a_gene_that_the_new_data_has_twice_is_named(fit, caplog):
+    clrseq.predict(fit, bulk_counts(1)[:, [3, *range(200)]].copy())
+    assert "several genes named 'g003'" in caplog.text
+
+
+def test_a_covariate_in_another_unit_is_named(caplog):
+    adata = bulk_counts()
+    adata.obs["age"] = np.random.default_rng(0).uniform(30, 70, adata.n_obs)
+    clrseq.predict(fit := fitted(adata, covariate="age"), adata)
+    assert "same unit" not in caplog.text
+    adata.obs["age"] *= 3
+    clrseq.predict(fit, adata)
+    assert "'age' averages" in caplog.text
+
+
+def test_another_base_when_the_fit_does_not_know_its_own(gaussian, caplog):
+    fit = fitted(gaussian)
+    expected = predicted(fit, gaussian, recenter="controls")
+    gaussian.X = gaussian.X * np.log10(2)
+    predicted(fit, gaussian, recenter="controls")
+    assert "spread 0.3 times" in caplog.text and "--log-base" in caplog.text
+    np.testing.assert_allclose(predicted(fit, gaussian, recenter="controls", log_base=10), expected, atol=1e-4)

@@ -158,3 +158,20 @@ def test_a_small_study_needs_a_higher_r2_to_claim_a_signal():
     for r2, expected in ((0.12, "weak"), (0.2, "predicts")):
         with patch.object(type(fit), "accuracy", return_value=replace(fit.accuracy(0), heldout_r2_total=r2)):
             assert total_grade(fit, 0) == expected
+
+
+def test_the_auc_never_sees_a_held_out_donors_own_mean(caplog):
+    rng, donor = np.random.default_rng(0), np.arange(24).repeat(20)
+    is_high = rng.random(480) < np.where(donor % 2, 0.9, 0.1)
+    adata = study(rng.normal(size=(480, 40)), 400, 1.0 * is_high, donor=[f"D{code}" for code in donor])
+    with caplog.at_level("INFO", "clrseq"):
+        assert clrseq.summary(fitted(adata, sample="donor", covariate="donor"))["heldout_auc"].item() < 0.7
+    assert "together with the covariates" in caplog.text
+
+
+def test_a_group_that_lacks_a_grade_gets_no_probability():
+    stage = np.r_[np.arange(30) % 3, np.arange(30) % 2]
+    adata = study(
+        np.random.default_rng(0).normal(size=(80, 40)), 60, stage, tissue=list("a" * 30 + "b" * 30 + "ab" * 10)
+    )
+    assert "probability" not in clrseq.predict(fitted(adata, split_by="tissue"), adata, model="total")

@@ -70,7 +70,7 @@ def record_of(
     header: Provenance, key: str, prepared: Prepared, estimate: Estimate, scores: RowScores, tested: TestedGenes
 ) -> Record:
     plan, solution, options = estimate.plan, estimate.solution, header.params
-    heldout, predictors = heldout_results(estimate, scores, options)
+    heldout, predictors = heldout_results(estimate, scores, prepared.roster.responses[prepared.roster.used], options)
     return Record(
         **vars(header),
         key=key,

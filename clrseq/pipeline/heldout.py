@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
+from ..design.design import Design
 from ..design.families import family_of
 from ..options.choices import Family
 from ..options.fitting import FitOptions
@@ -20,16 +22,19 @@ from .row_scores import RowScores
 _MOST_HELDOUT_ROWS = 20_000
 
 
+def _by_unit(design: Design, rows: Array, **columns: Array) -> pd.DataFrame:
+    if not design.judged_by_means:
+        return pd.DataFrame({"name": design.names[rows], **columns})
+    table = pd.DataFrame({"name": design.units.take(rows).texts(), **columns})
+    return table.groupby("name", as_index=False).agg(dict.fromkeys(columns, "mean") | {"observed": "first"})
+
+
 def _response_results(
-    estimate: Estimate, scores: RowScores, response: int, asked: Family
+    estimate: Estimate, scores: RowScores, response: int, family: Family
 ) -> tuple[pd.DataFrame, Accuracy]:
     design = estimate.plan.design
     rows = np.flatnonzero(~np.isnan(design.responses[:, response]))
-    observed, fold, family = (
-        design.responses[rows, response],
-        estimate.fold[rows],
-        family_of(design.responses[:, response], asked),
-    )
+    observed, fold = design.responses[rows, response], estimate.fold[rows]
     units = len(np.unique(design.units.codes[rows]))
     if not estimate.heldout.models:
         table = pd.DataFrame({"name": np.empty(0, str), "observed": [], "predicted": [], "total": []})
@@ -45,21 +50,7 @@ def _response_results(
         for a, b in zip((contrastive, linear), targets, strict=True)
     ]
     link, expected = (Link(family), linear) if family == "gaussian" else cross_fitted(linear, observed, fold, family)
-    table = pd.DataFrame(
-        {
-            "name": design.names[rows],
-            "observed": observed,
-            "predicted": contrastive,
-            "linear": linear,
-            "expected": expected,
-        }
-    )
-    if design.judged_by_means:
-        table = (
-            table.assign(name=design.units.take(rows).texts())
-            .groupby("name", as_index=False)
-            .agg({"observed": "first", "predicted": "mean", "linear": "mean", "expected": "mean"})
-        )
+    table = _by_unit(design, rows, observed=observed, predicted=contrastive, linear=linear, expected=expected)
     total, shared = estimate.ridges.r_squared[:, response]
     accuracy = Accuracy(
         heldout_r2_total=total,
@@ -69,10 +60,17 @@ def _response_results(
         units=units,
         link=link,
     )
-    observed, expected = table["observed"].to_numpy(), table["expected"].to_numpy()
+    judged = table
+    if spent and family != "gaussian":
+        # Predictions that were moved to their own level's mean have seen the answer, and these have no baseline.
+        unaided = scores.heldout[rows, response, 1]
+        judged = _by_unit(
+            design, rows, observed=observed, linear=unaided, expected=cross_fitted(unaided, observed, fold, family)[1]
+        )
+    observed, expected = judged["observed"].to_numpy(), judged["expected"].to_numpy()
     if family == "binomial":
         is_high = observed == link.high
-        auc = area_under_curve(table["linear"].to_numpy(), is_high)
+        auc = area_under_curve(judged["linear"].to_numpy(), is_high)
         accuracy = replace(accuracy, auc=auc, brier=float(np.mean((expected - is_high) ** 2)))
     elif family == "poisson":
         accuracy = replace(accuracy, deviance_explained=deviance_explained(expected, observed, observed.mean()))
@@ -80,11 +78,16 @@ def _response_results(
     return table[["name", "observed", "predicted"]].assign(total=total_column).astype({"name": str}), accuracy
 
 
-def heldout_results(estimate: Estimate, scores: RowScores, options: FitOptions) -> tuple[pd.DataFrame, Predictors]:
-    """The table has a row for each unit that was judged; or a random selection, when there are very many."""
+def heldout_results(
+    estimate: Estimate, scores: RowScores, every_group: Array, options: FitOptions
+) -> tuple[pd.DataFrame, Predictors]:
+    """The table has a row for each unit that was judged; or a random selection, when there are very many.
+
+    `every_group` has the responses of the whole study, since a grade that one group lacks does not change their kind.
+    """
     tables, accuracies = [], []
     for index, name in enumerate(options.response):
-        table, accuracy = _response_results(estimate, scores, index, options.family)
+        table, accuracy = _response_results(estimate, scores, index, family_of(every_group[:, index], options.family))
         if len(table) > _MOST_HELDOUT_ROWS:
             table = table.sample(_MOST_HELDOUT_ROWS, random_state=options.seed).sort_index()
         table.insert(3, "response", name)

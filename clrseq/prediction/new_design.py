@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..design.annotations import Annotations
+from ..design.columns import level_key
 from ..design.gaps import filled
 from ..design.labels import Labels
 from ..design.pools import covariates_by_unit, first_rows, means_by_unit, unit_codes
@@ -20,6 +20,9 @@ from ..io.dataset import Dataset
 from ..io.sheets import folded
 from ..record.record import Record
 from .request import PredictOptions
+
+# In the fit's standard deviations.
+_FAR_COVARIATE = 4
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,10 @@ def _with_label(labels: Labels, asked: Sequence[str], fitted: Sequence[str], col
         return labels.isin(asked, f"{column!r} label")
     rows = np.zeros(len(labels.codes), bool)
     for name in fitted:
-        with suppress(ClrseqError):
+        try:
             rows |= labels.isin([name], "label")
+        except ClrseqError:
+            rows |= labels.isin([label for label in labels.names if level_key(label) == level_key(name)], "label")
     return rows
 
 
@@ -113,6 +118,17 @@ def _warn_of_control_levels(fits: Sequence[Record], table: pd.DataFrame, owner: 
                 )
 
 
+def _warn_of_other_units(fits: Sequence[Record], table: pd.DataFrame, owner: Array) -> None:
+    for index, fit in enumerate(fits):
+        for each in (each for each in fit.covariates if not each.levels):
+            if abs((mean := table[each.name][owner == index].mean()) - each.mean) > _FAR_COVARIATE * each.scale:
+                log.warning(
+                    "%sThe covariate %r averages %.4g in the new data and %.4g in the fit. Check that it has the same "
+                    "unit and no code for missing, since the predictions depend on it.",
+                    *(fit.prefix, each.name, mean, each.mean),
+                )
+
+
 def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence[str]) -> Array | None:
     observed = np.full((len(is_case), len(fit.responses)), np.nan)
     for index, name in enumerate(asked or fit.responses):
@@ -156,8 +172,17 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
     anchors = is_control & ~missing.loc[:, ~missing[is_control].all()].any(axis=1).to_numpy()
     owner = np.where(unknown | (lacking & ~anchors), -1, owner)
     _warn_of_control_levels(fits, covariates, np.where(is_control, -1, owner))
+    _warn_of_other_units(fits, covariates, owner)
 
     observed = _observed(fits[0], columns, is_case, options.response)
+    if observed is not None and "label" in table and not is_control.any():
+        compared = table["label"][~np.isnan(observed).all(axis=1)].unique()
+        if len(compared) > 1 and not options.foreground and not _with_label(labels, (), params.foreground, "").any():
+            log.warning(
+                "No row has the fit's labels, so %s all count as cases. Name the groups with --foreground and "
+                "--background.",
+                listing(compared),
+            )
     for text in columns.warnings:
         log.warning("%s", text)
     if not (owner[~lacking] >= 0).any():

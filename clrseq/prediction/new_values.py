@@ -83,6 +83,12 @@ def _report_overlap(fit: Record, genes: GeneNames, places: Array, present: Array
         )
     if genes.numbered:
         log.warning("The new data's genes have only row numbers, so they are taken to be in the fit's order.")
+    if len(repeated := genes.repeats_of(fit.genes)):
+        log.warning(
+            "%sThe new data has several genes named %s, and the first of each is used. If that is the wrong one, keep "
+            "only the right one.",
+            *(fit.prefix, listing(repeated, 5)),
+        )
     for names, fault in ((missing, "lacks"), (zero, "has only zeros for")):
         if len(names):
             log.warning(
@@ -132,9 +138,8 @@ def _described(
             usable &= steps.case_mean >= np.median(steps.case_mean[usable])
         variance = reduce(operator.add, (group.statistics for group in survey.groups.values())).variance
         ratio = float(np.median(np.sqrt(variance[places[usable]]) / steps.spread[usable]))
-    return NewValues(
-        scale, base, total, ratio, values.largest <= _LARGEST_LOG, expression.alternatives, expression.name
-    )
+    could_be_logged, was_given = values.largest <= _LARGEST_LOG, options.log_base is not None
+    return NewValues(scale, base, total, ratio, could_be_logged, expression.alternatives, expression.name, was_given)
 
 
 def read_new_rows(

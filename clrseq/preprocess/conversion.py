@@ -19,6 +19,8 @@ from .scale import SCALE_NAMES, guess_scale, needs_normalising, settle_scale
 from .values import ValueSummary
 
 _BASES = (2.0, math.e, 10.0)
+# Logs to the base 10 spread 2.3 or 3.3 times less than others. Cohorts alone seldom differ by this much.
+_ODD_SPREAD = 1.9
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class NewValues:
     could_be_logged: bool
     alternatives: list[str]
     name: str
+    base_was_given: bool
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def scale_of_new(
         return given
     if given != "auto" and looks_alike and (guess != "asis" or not needs_normalising(given)):
         return settle_scale(values, given, expression)
-    if guess is None and steps.scale in ("linear", "log"):
+    if guess is None and steps.scale in (("asis",) if values.smallest < 0 else ("linear", "log")):
         return steps.scale
     return guess or settle_scale(values, "auto", expression)
 
@@ -89,6 +92,25 @@ def _refusal(steps: Preprocessing, new: NewValues, advise_scale: bool) -> Clrseq
     )
 
 
+def _to_unknown_base(new: NewValues, base: float) -> Conversion:
+    if not new.spread_ratio > 0:
+        note = "--log-base is not used: the fit's own base is not known, and cannot be judged from these rows."
+        return Conversion(normalise=False, note=note, is_guess=True)
+    ours = min(_BASES, key=lambda each: abs(math.log(new.spread_ratio * math.log(base, each))))
+    note = f"The fit's values are taken as logs to the base {_named(ours)}, judging by their spread."
+    return Conversion(partial(_times, math.log(base, ours)), False, note, True)
+
+
+def _unconverted(new: NewValues) -> Conversion:
+    if not new.spread_ratio > 0 or 1 / _ODD_SPREAD < new.spread_ratio < _ODD_SPREAD:
+        return Conversion(normalise=False)
+    note = (
+        f"The fitted genes spread {new.spread_ratio:.2g} times as widely in the new data as in the fit. If the new "
+        "values are logs to another base, name it with --log-base."
+    )
+    return Conversion(normalise=False, note=note, is_guess=True)
+
+
 def _between_bases(steps: Preprocessing, new: NewValues, recentred: bool) -> Conversion:
     base, guessed = new.base, False
     if steps.log_base and base is None and recentred:
@@ -97,7 +119,7 @@ def _between_bases(steps: Preprocessing, new: NewValues, recentred: bool) -> Con
         errors = {each: abs(math.log(new.spread_ratio * math.log(each, steps.log_base))) for each in _BASES}
         base, guessed = min(errors, key=errors.__getitem__), True
     if not base or not steps.log_base:
-        return Conversion(normalise=False)
+        return _to_unknown_base(new, base) if base and new.base_was_given else _unconverted(new)
     note = f"The new values are taken as logs to the base {_named(base)}"
     note += (
         ", judging by their spread. If that is wrong, give --log-base." if guessed else ", and converted to the fit's."

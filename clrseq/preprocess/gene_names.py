@@ -153,6 +153,15 @@ class GeneNames:
             _pair_off(places, other.ids, self.ids)  # the numbering is the same, so genes with no symbol match too
         return places
 
+    def repeats_of(self, stored: pd.DataFrame) -> Array:
+        """The names that are one gene in a table from another file but several here, with no id to choose by."""
+        other, ours = GeneNames.from_table(stored), pd.Index(self.given)
+        ids = {without_version(name) for name in (self._stable_ids if self.ensembl is None else self.ensembl)}
+        has_id = np.array([name != "" and without_version(name) in ids for name in other._stable_ids], bool)
+        theirs = pd.Index(other.given)
+        is_single = ~theirs.duplicated(keep=False) & ~(has_id & (other.ids != other.names))
+        return other.given[is_single & theirs.isin(ours[ours.duplicated()])]
+
     @cached_property
     def _columns(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
         exact, loose = defaultdict(set), defaultdict(set)

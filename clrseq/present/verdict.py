@@ -21,6 +21,7 @@ _WEAK_R2 = 0.1
 _CHANCE_R2 = 4
 _FEW_CASES = 40
 _FEW_CONTROLS = 20
+_FEW_GENES = 200
 # Of the total model's R²: when the shared model has this much, most of the signal is shared.
 _MOSTLY = 2 / 3
 _LITTLE = 1 / 4
@@ -81,10 +82,14 @@ def model_verdict(fit: Record, response: int) -> Remark:
     return Remark(texts[grade(fit, response)], grade(fit, response) != "predicts")
 
 
-def _other_measures(accuracy: Accuracy) -> str:
+def _other_measures(accuracy: Accuracy, has_covariates: bool) -> str:
+    """Unlike R², these count what the covariates predict."""
+    aided = " together with the covariates" * has_covariates
     if accuracy.link.family == "binomial":
-        return f", AUC = {accuracy.auc:.2f}"
-    return f", {accuracy.deviance_explained:.0%} of the deviance" if accuracy.link.family == "poisson" else ""
+        return f", AUC = {accuracy.auc:.2f}{aided}"
+    if accuracy.link.family == "poisson":
+        return f" for the logged counts, {accuracy.deviance_explained:.0%} of the deviance{aided}"
+    return ""
 
 
 def signal_verdict(fit: Record, response: int) -> Remark:
@@ -93,7 +98,7 @@ def signal_verdict(fit: Record, response: int) -> Remark:
     total, shared = accuracy.heldout_r2_total, accuracy.heldout_r2_shared
     if np.isnan(total):
         return model
-    figures = f"R² = {total:z.2f}{_other_measures(accuracy)}"
+    figures = f"R² = {total:z.2f}{_other_measures(accuracy, bool(fit.covariates))}"
     if total_grade(fit, response) != "predicts":
         other = f"A model of all variation finds {'no' if total <= 0 else 'only a weak'} signal"
         if total <= 0 and grade(fit, response) == "none":
@@ -129,6 +134,8 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
             f"The controls may be a poor background for {fit.responses[response]}: they vary along its own axis, so "
             "setting their variation aside removes much of the signal. Go by score, and predict with --model total."
         )
+    elif accuracy.link.family == "poisson":  # the two R² are on different scales
+        yield Remark("The case-specific model is linear in the counts themselves, so predict with --model total.")
     elif fit.cv is None and total >= max(own, 0) + max(accuracy.heldout_r2_shared, 0) + _MUCH_BETTER:
         yield Remark(
             f"Much of the signal is in neither the shared nor the {fit.setting.dims.specific} case-specific "
@@ -190,6 +197,13 @@ def size_cautions(fit: Record) -> list[Remark]:
                 f"With {counted(design.control_samples, 'control')}, 'specific' means beyond the "
                 f"{counted(fit.gene_tests.shared_dims, 'main pattern')} of variation seen in them. It does not show "
                 "that a gene is steady among healthy people: more controls may reveal more that is shared."
+            )
+        )
+    if fit.gene_tests and fit.gene_tests.shared_dims and (genes := len(fit.gene_table(0))) < _FEW_GENES:
+        remarks.append(
+            Remark(
+                f"With {counted(genes, 'gene')}, a pattern in the controls can resemble the response's by chance, so "
+                "take 'shared' as a lead."
             )
         )
     return remarks
