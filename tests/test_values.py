@@ -182,3 +182,9 @@ def test_a_grade_may_have_a_comma(holding):
     with refused("needs double quotes"):
         response(columns)
     assert list(response(columns, ['none,"mild, focal",severe'])[0]) == [2, 1, 0]
+
+
+def test_large_doses_are_not_codes_though_single_precision_would_make_them_so(holding):
+    for doses in ([1e2, 1e3, 1e4, 1e5], [1e6, 1e7, 1e8, 1e9]):
+        np.testing.assert_array_equal(response(holding(doses))[0], doses)
+    np.testing.assert_array_equal(response(holding(np.float32([0, 1, 2, -999.99])))[0], [0, 1, 2, NAN])

@@ -45,9 +45,12 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _WITH_UNIT = re.compile(r"([^:]{1,60}:)?\s*([+-]?\d[\d.,]*)((?:\s*|-)[^\W\d_]\D{0,30})?")
 
 R_MISSING_INTEGER = -(2**31)
+_NINES = [float("9" * whole + decimals) for whole in range(2, 6) for decimals in ("", ".9", ".99", ".999")]
 _MISSING_CODES = np.array(
     [
-        *(float("9" * whole + decimals) for whole in range(2, 6) for decimals in ("", ".9", ".99", ".999")),
+        *_NINES,
+        # As single precision stores them, unless that rounds them to a power of ten.
+        *(stored for stored in np.array(_NINES, np.float32).tolist() if stored % 1),
         *(int(digit * length) for digit in "56789" for length in range(3, 10)),
         *(int(nines + last) for nines in ("99", "999", "9999") for last in "5678"),
     ]
@@ -178,7 +181,7 @@ def only_look_equal(texts: Sequence[str]) -> bool:
 
 def missing_codes(values: Array) -> tuple[Array, Array]:
     """Among a column's distinct numbers, those that are surely codes for a missing value, and those that may be."""
-    is_code = np.isin(np.abs(values).astype(np.float32), _MISSING_CODES.astype(np.float32))
+    is_code = np.isin(np.abs(values), _MISSING_CODES)
     sure = np.zeros(len(values), bool)
     if len(rest := values[~is_code]):
         sure = is_code & ((np.abs(values) > 5 * np.abs(rest).max()) | ((values < 0) & (rest.min() >= 0)))
