@@ -72,7 +72,6 @@ def enrich(
 
     query = Query(
         sets=GeneSets(files, paths if isinstance(paths, Mapping) else None),
-        files=[path.name for path in files],
         method=method,
         by=by,
         top=top,

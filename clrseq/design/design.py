@@ -88,6 +88,11 @@ class Design:
         """Whether inference compares the samples' means."""
         return self.unit in ("samples", "between_samples") and self.has_replicates
 
+    @property
+    def tested_by_slopes(self) -> bool:
+        """Whether inference compares the slopes that the samples have for themselves."""
+        return self.unit == "within_samples" and self.n_units(cases=True) > 1
+
     def folds(self, most: int, seed: int) -> Array:
         """Each row's fold. A unit stays whole, and the response plays no part.
 

@@ -68,7 +68,7 @@ def _independence_warning(design: Design, responses: dict[str, Array], rows_are_
 
 
 def _control_slope_warnings(design: Design, names: Sequence[str]) -> list[str]:
-    if design.control_responses is None or design.unit != "within_samples" or design.n_units(cases=True) < 2:
+    if design.control_responses is None or not design.tested_by_slopes:
         return []
     return [
         f"The cases' slopes on {name!r} are taken within samples, and under two control samples have one, since it "

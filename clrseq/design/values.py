@@ -148,10 +148,19 @@ def as_numbers(texts: Sequence[str], decimal: str = "") -> list[float | None]:
     return [np.nan if n is None and stands_for_no_number(text) else n for text, n in zip(texts, numbers, strict=True)]
 
 
+def _around_numbers(texts: Sequence[str]) -> dict[str, re.Match[str] | None]:
+    return {text: _WITH_UNIT.fullmatch(plain(text)) for text in texts if not stands_for_no_number(text.split(":")[-1])}
+
+
+def _unit(match: re.Match[str]) -> tuple[str | None, str]:
+    """The words before and after a number."""
+    return match[1], (match[3] or "").strip().removesuffix("s")
+
+
 def without_unit(texts: Sequence[str]) -> list[str] | None:
     """`45 years` or GEO's `age: 45` as `45`, if every value has the same words around its number."""
-    found = {text: _WITH_UNIT.fullmatch(plain(text)) for text in texts if not stands_for_no_number(text.split(":")[-1])}
-    units = {(match[1], (match[3] or "").strip().removesuffix("s")) if match else None for match in found.values()}
+    found = _around_numbers(texts)
+    units = {_unit(match) if match else None for match in found.values()}
     if len(units) != 1 or units & {None, (None, "")}:
         return None
     return [match[2] if (match := found.get(text)) else "" for text in texts]
@@ -159,12 +168,10 @@ def without_unit(texts: Sequence[str]) -> list[str] | None:
 
 def mixed_units(texts: Sequence[str]) -> tuple[set[float], list[str]]:
     """If most values are a number with words around it: the numbers, and the values unlike the commonest form."""
-    found = {text: _WITH_UNIT.fullmatch(plain(text)) for text in texts if not stands_for_no_number(text.split(":")[-1])}
+    found = _around_numbers(texts)
     # One letter straight after a number, as in 101a, is part of a name.
     units = {
-        text: (match[1], (match[3] or "").strip().removesuffix("s"))
-        for text, match in found.items()
-        if match and not re.fullmatch("[a-xz]", match[3] or "")
+        text: _unit(match) for text, match in found.items() if match and not re.fullmatch("[a-xz]", match[3] or "")
     }
     if 2 * len(units) <= len(found):
         return set(), []

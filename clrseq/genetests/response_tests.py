@@ -21,7 +21,7 @@ class ResponseTests:
 
     def __init__(self, design: Design, response: int, shared: Array, has_trend: bool, in_log2: float) -> None:
         self.design, self.has_trend, self.in_log2, self.has_shared = design, has_trend, in_log2, bool(shared.shape[1])
-        self.is_within = design.unit == "within_samples" and design.n_units(cases=True) > 1
+        self.is_within = design.tested_by_slopes
         values, covariates, everyone = design.responses[:, response], design.covariates, np.ones(len(shared), bool)
         cases, nothing = ~np.isnan(values), np.zeros(len(values))
         self.parts: dict[str, Any] = {

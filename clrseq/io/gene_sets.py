@@ -21,7 +21,7 @@ from .gene_set_tables import (
     members,
     sets_of_table,
 )
-from .sheets import heading_key, tidy
+from .sheets import counts_off, heading_key, tidy
 from .texts import ZIP_MARK, decode, read_bytes
 from .workbooks import read_tabs
 
@@ -126,7 +126,7 @@ def _without_row_numbers(rows: Rows) -> Rows | None:
         return None
     if len(set(numbers)) < len(numbers) or all(not any(row[2:]) and len(members(row[1:])) > 1 for row in body):
         return None
-    counted = int(numbers[0]) < 2 and all(int(below) - int(above) == 1 for above, below in pairwise(numbers))
+    counted = counts_off([int(number) for number in numbers])
     key = heading_key(header[0])
     if all(len(row) == len(header) + 1 for row in body) and key:
         # Sets may be named by numbers too, in a GMT file with or without a line of headings.

@@ -65,6 +65,11 @@ def heading_key(text: str) -> str:
     return re.sub(r"[\W_]", "", plain(text))
 
 
+def counts_off(numbers: list[int]) -> bool:
+    """Whether these run 1, 2, 3 or 0, 1, 2."""
+    return len(numbers) > 1 and any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
+
+
 def _kept(rows: Iterable[Row]) -> list[Row]:
     tidied = ((line, [tidy(cell) for cell in cells]) for line, cells in rows)
     return [(line, cells) for line, cells in tidied if any(cells)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..options.choices import Family
 from ..passes.stream import Piece
 from ..record.record import SCORE_COLUMNS, Provenance, Record, combined
 from ..record.sections import DesignSummary, PooledSamples
@@ -67,10 +68,16 @@ def _fitted_scores(estimate: Estimate, tested: TestedGenes, responses: Sequence[
 
 
 def record_of(
-    header: Provenance, key: str, prepared: Prepared, estimate: Estimate, scores: RowScores, tested: TestedGenes
+    header: Provenance,
+    key: str,
+    prepared: Prepared,
+    estimate: Estimate,
+    scores: RowScores,
+    tested: TestedGenes,
+    families: Sequence[Family],
 ) -> Record:
     plan, solution, options = estimate.plan, estimate.solution, header.params
-    heldout, predictors = heldout_results(estimate, scores, prepared.roster.responses[prepared.roster.used], options)
+    heldout, predictors = heldout_results(estimate, scores, families, options)
     return Record(
         **vars(header),
         key=key,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..design.annotations import Annotations
 from ..design.covariates import split_kind
+from ..design.families import family_of
 from ..design.pools import unit_codes
 from ..design.roster import Roster, design_columns, read_roster
 from ..errors import ClrseqError
@@ -100,6 +101,10 @@ def run_fit(dataset: Dataset, options: FitOptions, run: RunOptions) -> Outcome:
                 run_gene_tests(runner, prepared, estimates, options),
             )
             hashes, fits = name_hashes(roster.names), []
+            # Of the whole study, since a grade that one group lacks does not change a response's kind.
+            families = [
+                family_of(values[prepared.roster.used], options.family) for values in prepared.roster.responses.T
+            ]
             checks = diagnose(runner, columns, hashes, prepared, estimates, row_scores, options)
             for estimate, scores, tested, diagnostics in zip(estimates, row_scores, tests, checks, strict=True):
                 plan = estimate.plan
@@ -107,7 +112,7 @@ def run_fit(dataset: Dataset, options: FitOptions, run: RunOptions) -> Outcome:
                     witness_of(dataset, hashes, prepared, plan, options),
                     source_paths=source_paths(dataset, run.output) if run.results_only else [],
                 )
-                fit = record_of(header, keys[plan.group], prepared, estimate, scores, tested)
+                fit = record_of(header, keys[plan.group], prepared, estimate, scores, tested, families)
                 fits.append(replace(fit, diagnostics=diagnostics, witness=witness))
                 add_slots(update, dataset, prepared, plan, fit, scores, tested.columns)
             if not options.pseudobulk and not run.results_only:

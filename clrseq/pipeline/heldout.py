@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ import pandas as pd
 
 from ..arrays import Array
 from ..design.design import Design
-from ..design.families import family_of
 from ..options.choices import Family
 from ..options.fitting import FitOptions
 from ..predictors.accuracy import Accuracy, cross_fitted, within_unseen_levels
@@ -79,15 +79,12 @@ def _response_results(
 
 
 def heldout_results(
-    estimate: Estimate, scores: RowScores, every_group: Array, options: FitOptions
+    estimate: Estimate, scores: RowScores, families: Sequence[Family], options: FitOptions
 ) -> tuple[pd.DataFrame, Predictors]:
-    """The table has a row for each unit that was judged; or a random selection, when there are very many.
-
-    `every_group` has the responses of the whole study, since a grade that one group lacks does not change their kind.
-    """
+    """The table has a row for each unit that was judged; or a random selection, when there are very many."""
     tables, accuracies = [], []
     for index, name in enumerate(options.response):
-        table, accuracy = _response_results(estimate, scores, index, family_of(every_group[:, index], options.family))
+        table, accuracy = _response_results(estimate, scores, index, families[index])
         if len(table) > _MOST_HELDOUT_ROWS:
             table = table.sample(_MOST_HELDOUT_ROWS, random_state=options.seed).sort_index()
         table.insert(3, "response", name)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 from ..errors import listing
 from ..io.count_tables import GENE_HEADING
-from ..io.sheets import SPACES, Grid, heading_key, read_grids
+from ..io.sheets import SPACES, Grid, counts_off, heading_key, read_grids
 from .gene_names import GeneNames
 
 _BETWEEN_NAMES = re.compile(r"""\bc\(|[\s,;|"'“”‘’\[\]{}]+""")  # noqa: RUF001
@@ -51,8 +51,7 @@ def _without_row_numbers(rows: list[list[str]], genes: GeneNames) -> list[list[s
     if len(header) == len(body[0]) - 1:
         header = ["", *header]
     corner, *headings = [heading_key(cell) for cell in header] or [""]
-    numbers = [int(row[0].rstrip(".):")) for row in body]
-    counted = len(body) > 1 and numbers[0] < 2 and all(below - before == 1 for before, below in pairwise(numbers))
+    counted = counts_off([int(row[0].rstrip(".):")) for row in body])
     # Filtering or sorting leaves the numbers out of step, so then the genes must have a heading of their own.
     headed = not corner and any(
         (GENE_HEADING.fullmatch(key) or headings in (["x"], ["0"]))

@@ -155,7 +155,9 @@ class GeneNames:
 
     def repeats_of(self, stored: pd.DataFrame) -> Array:
         """The names that are one gene in a table from another file but several here, with no id to choose by."""
-        other, ours = GeneNames.from_table(stored), pd.Index(self.given)
+        if (ours := pd.Index(self.given)).is_unique:
+            return self.given[:0]
+        other = GeneNames.from_table(stored)
         ids = {without_version(name) for name in (self._stable_ids if self.ensembl is None else self.ensembl)}
         has_id = np.array([name != "" and without_version(name) in ids for name in other._stable_ids], bool)
         theirs = pd.Index(other.given)

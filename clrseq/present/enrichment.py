@@ -50,7 +50,6 @@ class GeneSets:
 @dataclass(frozen=True, kw_only=True)
 class Query:
     sets: GeneSets
-    files: list[str]
     method: Method
     by: Score
     top: int
@@ -59,6 +58,10 @@ class Query:
     max_size: int
     permutations: int
     seed: int
+
+    @property
+    def files(self) -> list[str]:
+        return [path.name for path in self.sets.paths]
 
 
 def _advice_on_sizes(found: dict[str, list[int]], genes: GeneNames, query: Query) -> str:
