@@ -1,4 +1,4 @@
-"""What the first release offered and stored still works. release1.json was recorded from it: never remake that."""
+"""What each release offered and stored still works. Its files here were recorded from it: never remake them."""
 
 import inspect
 import json
@@ -14,17 +14,33 @@ import clrseq
 from clrseq.cli import app
 
 DATA = ROOT / "tests" / "data"
-RELEASE = json.loads((DATA / "release1.json").read_text())
+RELEASES = {number: json.loads((DATA / f"release{number}.json").read_text()) for number in (1, 2)}
 DESIGNS = DATA / "format1_designs.h5ad"
 # The report now leads with the score, where the fit has one.
 NEW_DEFAULTS = {("report", "by"), ("report", "--by")}
 
 
-@pytest.mark.parametrize("name", RELEASE["functions"])
-def test_arguments(name):
+def each_of(part):
+    return [(number, name) for number, release in RELEASES.items() for name in release[part]]
+
+
+def assert_reads_as(table, released):
+    expected = pd.DataFrame(released["data"], columns=released["columns"])
+    assert list(table)[: expected.shape[1]] == released["columns"]
+    for column in expected:
+        if pd.api.types.is_numeric_dtype(table[column]):
+            np.testing.assert_allclose(
+                table[column].astype(float), expected[column].astype(float), rtol=1e-8, atol=1e-14, err_msg=column
+            )
+        else:
+            assert list(table[column]) == list(expected[column])
+
+
+@pytest.mark.parametrize(("number", "name"), each_of("functions"))
+def test_arguments(number, name):
     now = dict(inspect.signature(reduce(getattr, name.split("."), clrseq)).parameters)
     now.pop("self", None)
-    released = RELEASE["functions"][name]
+    released = RELEASES[number]["functions"][name]
     for place, (argument, (kind, default)) in enumerate(released.items()):
         found = now[argument]
         assert found.kind.name == kind and (kind == "KEYWORD_ONLY" or list(now).index(argument) == place)
@@ -34,8 +50,8 @@ def test_arguments(name):
     assert all(now[argument].default is not inspect.Parameter.empty for argument in now.keys() - released.keys())
 
 
-@pytest.mark.parametrize("name", RELEASE["commands"])
-def test_flags(name):
+@pytest.mark.parametrize(("number", "name"), each_of("commands"))
+def test_flags(number, name):
     parameters = typer.main.get_command(app).commands[name].params
     now = {
         " ".join(sorted(each.opts)) if each.param_type_name == "option" else f"argument {index}": each
@@ -44,17 +60,19 @@ def test_flags(name):
     callback = next(
         each.callback for each in app.registered_commands if each.callback.__name__ == name.replace("-", "_")
     )
-    for flag, released in RELEASE["commands"][name].items():
+    for flag, released in RELEASES[number]["commands"][name].items():
         found = now[flag]
         assert (found.required, found.multiple) == (released["required"], released["repeats"])
         assert found.required or found.default == released["default"] or (name, flag) in NEW_DEFAULTS
         assert all(
             repr(choice) in str(inspect.signature(callback).parameters[found.name]) for choice in released["choices"]
         )
-    assert not any(now[flag].required for flag in now.keys() - RELEASE["commands"][name].keys())
+    assert not any(now[flag].required for flag in now.keys() - RELEASES[number]["commands"][name].keys())
 
 
-def test_columns_and_stored_fields():
+@pytest.mark.parametrize("number", RELEASES)
+def test_columns_and_stored_fields(number):
+    release = RELEASES[number]
     fit = fitted(clrseq.simulate(cases=20, controls=20, n_genes=20), dims=1)
     tables = {
         f"test.{name}": table for name, table in clrseq.test(fit, permutations=19, bootstraps=3)._asdict().items()
@@ -67,34 +85,39 @@ def test_columns_and_stored_fields():
         "posterior": clrseq.posterior(fit, draws=10, warmup=0),
         "enrich": clrseq.enrich(fit, gene_sets={"set": list(fit.var_names[:8])}, top=5),
     }
-    assert {name: list(tables[name])[: len(columns)] for name, columns in RELEASE["columns"].items()} == RELEASE[
+    assert {name: list(tables[name])[: len(columns)] for name, columns in release["columns"].items()} == release[
         "columns"
     ]
-    assert set(RELEASE["slots"]) <= set(fit.uns["clr"]["slots"])
-    for path in RELEASE["record"]:
+    assert set(release["slots"]) <= set(fit.uns["clr"]["slots"])
+    for path in release["record"]:
         assert reduce(lambda entry, key: entry[key], path.split("/"), fit.uns["clr"]) is not None
 
 
-@pytest.mark.parametrize("key", RELEASE["format1_designs"])
+@pytest.mark.parametrize("key", RELEASES[1]["format1_designs"])
 def test_format_1_gives_the_values_that_it_gave(key):
     tables = {
         "rank_genes": clrseq.rank_genes(DESIGNS, key=key, top=4),
         "summary": clrseq.summary(DESIGNS, key=key),
         "predict": clrseq.predict(DESIGNS, DESIGNS, key=key).head(4),
     }
-    for name, released in RELEASE["format1_designs"][key].items():
-        expected = pd.DataFrame(released["data"], columns=released["columns"])
-        assert list(tables[name])[: expected.shape[1]] == released["columns"]
-        for column in expected:
-            if pd.api.types.is_numeric_dtype(tables[name][column]):
-                np.testing.assert_allclose(
-                    tables[name][column].astype(float), expected[column].astype(float), rtol=1e-8, atol=1e-14
-                )
-            else:
-                assert list(tables[name][column]) == list(expected[column])
+    for name, released in RELEASES[1]["format1_designs"][key].items():
+        assert_reads_as(tables[name], released)
 
 
-@pytest.mark.parametrize("key", RELEASE["format1_designs"])
+@pytest.mark.parametrize("key", RELEASES[2]["format2_designs"])
+def test_format_2_gives_the_values_that_it_gave(key):
+    path = DATA / "format2_designs.h5ad"
+    tables = {
+        "rank_genes": clrseq.rank_genes(path, key=key, by="score", top=4),
+        "summary": clrseq.summary(path, key=key),
+        "predict": clrseq.predict(path, path, key=key).head(4),
+        "predict_total": clrseq.predict(path, path, key=key, model="total").head(4),
+    }
+    for name, released in RELEASES[2]["format2_designs"][key].items():
+        assert_reads_as(tables[name], released)
+
+
+@pytest.mark.parametrize("key", RELEASES[1]["format1_designs"])
 def test_format_1_takes_later_results_and_keeps_its_own(key, out, tmp_path):
     run("test", DESIGNS, f"--key {key} --permutations 19 --bootstraps 2 -o", out)
     run("cv", out, f"--key {key} --dims 1 --folds 3 --inplace")
