@@ -14,9 +14,9 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 import clrseq
 from clrseq.io.dataset import open_dataset
-from clrseq.passes.runner import Runner
-from clrseq.pipeline.changes import open_fits
-from clrseq.pipeline.fitted_data import FittedData
+from clrseq.io.passes.runner import Runner
+from clrseq.results.changes import open_fits
+from clrseq.results.reopening import FittedData
 
 MODELS = ("clr", "total")
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import ClrseqError
+from .core.errors import ClrseqError
 
 __version__ = "0.2.0"
 __all__ = [

@@ -11,17 +11,17 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Regress
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from .arrays import Array, Rows
-from .errors import ClrseqError
-from .model import dimensions, em
-from .model.fitted import Model
-from .model.moments import Moments, StudyMoments
-from .model.problem import pose
-from .model.solver import solve
-from .model.study import response_patterns
-from .options.checks import require_choice
-from .options.choices import ModelName
-from .predictors.ridge import total_and_shared
+from .contrastive import dimensions, em
+from .contrastive.blocks import response_patterns
+from .contrastive.fitted import Model
+from .contrastive.moments import Moments, StudyMoments
+from .contrastive.predictors.ridge import total_and_shared
+from .contrastive.problem import pose
+from .contrastive.solver import solve
+from .core.arrays import Array, Rows
+from .core.errors import ClrseqError
+from .core.options.checks import require_choice
+from .core.options.choices import ModelName
 
 # Past this many features, products with the rows are cheaper than forming the Gram matrix.
 _WIDEST_GRAM = 2000

@@ -8,7 +8,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from clrseq.design.annotations import Annotations
+from clrseq.core.options.reading import Reading
+from clrseq.io.annotations import Annotations
 from clrseq.io.dataset import MemoryDataset
 
 
@@ -33,7 +34,7 @@ def bulk_study(cases=16, controls=8, genes=60):
 def annotations(obs, sheet=None, sample=None, wanted=("score",)):
     obs = pd.DataFrame(obs)
     obs.index = obs.index.astype(str) if not isinstance(obs.index, pd.RangeIndex) else [f"row{i}" for i in obs.index]
-    return Annotations(MemoryDataset(anndata.AnnData(obs=obs)), sheet, sample, wanted)
+    return Annotations(MemoryDataset(anndata.AnnData(obs=obs)), Reading(sheet, sample), wanted)
 
 
 def saved(path, text):

@@ -15,8 +15,8 @@ import clrseq
 from clrseq.cli import app
 from clrseq.io.dataset import open_dataset
 from clrseq.io.store import quiet_anndata
-from clrseq.pipeline.fitted_data import FittedData
-from clrseq.record.storage import load_records
+from clrseq.results.reopening import FittedData
+from clrseq.results.storage import load_records
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("CLRSEQ_DATA", ROOT.parent / "shared" / "data"))

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT
 
 import clrseq
-from clrseq.options.docstrings import documented_arguments
+from clrseq.core.options.docstrings import documented_arguments
 
 PACKAGE = ROOT / "clrseq"
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
@@ -38,7 +38,7 @@ def test_imports_run_one_way():
 
 def test_only_the_store_reads_a_records_dictionary():
     readers = {name for name, path in MODULES.items() if re.search(r'uns_field\(|get\("uns"|\.uns\b', path.read_text())}
-    assert readers == {"io.dataset", "io.copies", "record.storage", "preprocess.pooled_file"}
+    assert readers == {"io.dataset", "io.copies", "results.storage", "study.preprocess.pooled_file"}
 
 
 def public_functions():

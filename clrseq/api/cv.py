@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..analyses.model.cross_validation import SELECTION_FOLDS, compare_dimensions
+from ..contrastive.resampling.selection import GRID
+from ..core.options.checks import require_range
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..options.checks import require_range
-from ..options.docstrings import documented
-from ..pipeline.analyses import Target, analyse
-from ..pipeline.cross_validation import SELECTION_FOLDS, compare_dimensions
-from ..present.announcements import announce_cv
-from ..record.record import combined
-from ..resampling.selection import GRID
+from ..messages.announcements import announce_cv
+from ..pipeline.stored_fits import Target, analyse
+from ..results.record import combined
 
 
 @documented

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..analyses.enrich.enrichment import GeneSets, Query, enriched_sets
+from ..core.options.checks import require_choice, require_range
+from ..core.options.choices import Direction, Method, Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..options.checks import require_choice, require_range
-from ..options.choices import Direction, Method, Score
-from ..options.docstrings import documented
-from ..pipeline.analyses import Target, analyse
-from ..present.announcements import announce_enrich
-from ..present.enrichment import GeneSets, Query, enriched_sets
-from ..record.record import combined
+from ..messages.announcements import announce_enrich
+from ..pipeline.stored_fits import Target, analyse
+from ..results.record import combined
 
 
 @documented

@@ -4,14 +4,14 @@ import inspect
 from dataclasses import MISSING, fields
 from typing import TYPE_CHECKING, Any
 
-from ..design.sources import open_study
-from ..errors import ClrseqError
+from ..core.errors import ClrseqError
+from ..core.options.described import description_of
+from ..core.options.docstrings import F, documented
+from ..core.options.fitting import FIT_OPTIONS, FitOptions, RunOptions
 from ..io.dataset import Data, MemoryDataset
-from ..options.described import description_of
-from ..options.docstrings import F, documented
-from ..options.fitting import FIT_OPTIONS, FitOptions, RunOptions
+from ..io.sources import open_study
+from ..messages.announcements import announce_fit
 from ..pipeline.fitting import run_fit
-from ..present.announcements import announce_fit
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -66,7 +66,7 @@ def fit(data: Data, *, copy: bool = False, **options: Any) -> AnnData | None:
     inspect.signature(fit).bind(data, **options)
     run = RunOptions(**{each.name: options.pop(each.name) for each in fields(RunOptions) if each.name in options})
     chosen = FitOptions(**options)
-    dataset = open_study(data, chosen.metadata, chosen.sample)
+    dataset = open_study(data, chosen.reading)
     if copy and (dataset.path is not None or getattr(data, "isbacked", False)):
         raise ClrseqError("copy=True needs an AnnData in memory. Read the file first, or give its path and output=.")
     if dataset.path is not None and run.output is None and not run.inplace:

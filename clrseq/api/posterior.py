@@ -4,13 +4,13 @@ from functools import partial
 
 import pandas as pd
 
+from ..analyses.model.sampling import sample_posterior
+from ..core.options.checks import require_range
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..options.checks import require_range
-from ..options.docstrings import documented
-from ..pipeline.analyses import Target, analyse
-from ..pipeline.sampling import sample_posterior
-from ..present.announcements import announce_posterior
-from ..record.record import combined
+from ..messages.announcements import announce_posterior
+from ..pipeline.stored_fits import Target, analyse
+from ..results.record import combined
 
 
 @documented

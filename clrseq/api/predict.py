@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..feedback import log
+from ..analyses.predict.predicting import run_prediction
+from ..analyses.predict.request import PredictOptions
+from ..core.notices import log
+from ..core.options.checks import as_tuple
+from ..core.options.choices import LabelValues, Layout, ModelName, Recenter, Scale
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..options.checks import as_tuple
-from ..options.choices import LabelValues, ModelName, Recenter, Scale
-from ..options.docstrings import documented
-from ..passes.runner import running
-from ..pipeline.changes import open_fits
-from ..prediction.predicting import run_prediction
-from ..prediction.request import PredictOptions
+from ..io.passes.runner import running
+from ..results.changes import open_fits
 
 
 @documented
@@ -35,6 +35,8 @@ def predict(
     covariate: str | Sequence[str] = (),
     sample: str | None = None,
     metadata: PathLike | None = None,
+    id_column: str | None = None,
+    orientation: Layout = "auto",
     layer: str | None = None,
     use_raw: bool = False,
     input_scale: Scale = "auto",

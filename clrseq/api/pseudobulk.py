@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..design.annotations import Annotations
-from ..design.sources import open_study
+from ..analyses.pseudobulk import Pools
+from ..core.options.checks import as_tuple, require_choice, require_range
+from ..core.options.choices import Aggregate, Layout, Scale
+from ..core.options.docstrings import documented
+from ..core.options.reading import Reading
+from ..io.annotations import Annotations
 from ..io.dataset import Data, PathLike
 from ..io.output import check_new_anndata, save_anndata
-from ..options.checks import as_tuple, require_choice, require_range
-from ..options.choices import Aggregate, Scale
-from ..options.docstrings import documented
-from ..passes.runner import running
-from ..pipeline.pseudobulks import Pools
+from ..io.passes.runner import running
+from ..io.sources import open_study
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -30,6 +31,8 @@ def pseudobulk(
     mean_response: str | Sequence[str] = (),
     response_order: Sequence[str] = (),
     metadata: PathLike | None = None,
+    id_column: str | None = None,
+    orientation: Layout = "auto",
     layer: str | None = None,
     use_raw: bool = False,
     input_scale: Scale = "auto",
@@ -59,10 +62,11 @@ def pseudobulk(
     require_range("--min-cells", min_cells, 1)
     require_choice("way to aggregate", aggregate, Aggregate)
     require_choice("input scale", input_scale, Scale)
-    dataset, averaged = open_study(data, metadata, sample), as_tuple(mean_response)
+    reading = Reading(metadata, sample, id_column, orientation)
+    dataset, averaged = open_study(data, reading), as_tuple(mean_response)
     if output is not None:
         check_new_anndata(Path(output), dataset.path)
-    columns = Annotations(dataset, metadata, sample, [groupby, split_by, *averaged])
+    columns = Annotations(dataset, reading, [groupby, split_by, *averaged])
     pools = Pools.of(columns, sample, groupby, split_by, min_cells)
     obs = pools.obs(averaged, as_tuple(response_order))
     with running(threads, scheduler, workers) as runner:

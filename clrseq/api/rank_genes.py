@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..feedback import log
+from ..core.notices import log
+from ..core.options.checks import as_tuple, require_choice, require_range
+from ..core.options.choices import Direction, Origin, Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import as_tuple, require_choice, require_range
-from ..options.choices import Direction, Origin, Score
-from ..options.docstrings import documented
-from ..pipeline.changes import open_fits
-from ..present.announcements import warn_of_gene_list
-from ..present.gene_lists import LATER_COLUMNS, filtered, loading_doubt, ranked
-from ..record.record import combined
+from ..messages.announcements import warn_of_gene_list
+from ..results.changes import open_fits
+from ..results.rankings import LATER_COLUMNS, filtered, loading_doubt, ranked
+from ..results.record import combined
 
 
 @documented

@@ -2,16 +2,16 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import ClrseqError
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_choice
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data, PathLike, open_dataset
-from ..options.checks import require_choice
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..pipeline.changes import open_fits
-from ..present.gene_lists import best_order, genes_for
-from ..record.storage import skipped_groups
 from ..reporting.page import page
+from ..results.changes import open_fits
+from ..results.rankings import best_order, genes_for
+from ..results.storage import skipped_groups
 
 
 @documented

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..analyses.simulate import CELL_TYPES, count_study, gaussian_study, numbered_names
+from ..core.options.checks import as_tuple, require_choice, require_range
+from ..core.options.choices import Kind
+from ..core.options.docstrings import documented
+from ..core.resources import require_memory
 from ..io.dataset import PathLike
 from ..io.output import check_new_anndata, save_anndata
-from ..options.checks import as_tuple, require_choice, require_range
-from ..options.choices import Kind
-from ..options.docstrings import documented
-from ..pipeline.simulation import CELL_TYPES, count_study, gaussian_study, numbered_names
-from ..resources import require_memory
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -2,11 +2,11 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ..analyses.summary import metrics
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, open_dataset
-from ..options.docstrings import documented
-from ..pipeline.changes import open_fits
-from ..present.metrics import metrics
-from ..record.storage import skipped_groups
+from ..results.changes import open_fits
+from ..results.storage import skipped_groups
 
 
 @documented

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..errors import ClrseqError
+from ..analyses.model.resample import resample
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_range
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..options.checks import require_range
-from ..options.docstrings import documented
-from ..pipeline.analyses import Target, analyse
-from ..pipeline.resample import resample
-from ..present.announcements import announce_test
-from ..record.record import combined
+from ..messages.announcements import announce_test
+from ..pipeline.stored_fits import Target, analyse
+from ..results.record import combined
 
 _FEWEST_PERMUTATIONS = 19
 

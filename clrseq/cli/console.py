@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from ..errors import ClrseqError
-from ..feedback import log, printable
+from ..core.errors import ClrseqError
+from ..core.notices import log, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,7 @@ def passed_on(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
 
 
 def check_tables(*paths: Path | None, also: tuple[str, ...] = (), inputs: Sequence[Path | None] = ()) -> None:
-    from ..io.tables import check_table_path
+    from ..io.table_output import check_table_path
 
     given = [path for path in paths if path]
     if len({path.resolve() for path in given}) < len(given):
@@ -129,7 +129,7 @@ def deliver(
     table: pd.DataFrame, *paths: Path | None, rows: int | None = TERMINAL_ROWS, columns: Sequence[str] = ()
 ) -> None:
     """To the files, or else to stdout, where a terminal gets the first `rows` of each group, and any `columns`."""
-    from ..io.tables import show_table, write_table
+    from ..io.table_output import show_table, write_table
 
     for path in filter(None, paths):
         write_table(table, path)

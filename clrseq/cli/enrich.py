@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..options.choices import Method
+from ..core.options.choices import Method
 from . import options
 from .console import Outputs, passed_on
 from .options import option

@@ -5,9 +5,9 @@ from typing import Any
 
 import clrseq
 
-from ..feedback import log
-from ..options.described import description_of
-from ..options.fitting import FIT_OPTIONS
+from ..core.notices import log
+from ..core.options.described import description_of
+from ..core.options.fitting import FIT_OPTIONS
 from . import options
 from .console import passed_on
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..options import choices
-from ..options.described import RUN, description_of
-from ..options.docstrings import SHARED
-from ..options.fitting import FIT_OPTIONS
+from ..core.options import choices
+from ..core.options.described import RUN, description_of
+from ..core.options.docstrings import SHARED
+from ..core.options.fitting import FIT_OPTIONS
 
 
 def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
@@ -61,7 +61,7 @@ def also_takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., Non
     return extend
 
 
-READING = ("layer", "use_raw", "input_scale")
+READING = ("id_column", "orientation", "layer", "use_raw", "input_scale")
 RUNNING = ("threads", "scheduler", "workers")
 
 Input = Annotated[

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 import clrseq
 
-from ..errors import ClrseqError
-from ..feedback import log
-from ..options.choices import Score
+from ..core.errors import ClrseqError
+from ..core.notices import log
+from ..core.options.choices import Score
 from . import options
 from .console import passed_on
 from .options import option

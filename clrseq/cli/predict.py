@@ -8,9 +8,9 @@ import typer
 
 import clrseq
 
-from ..feedback import log
-from ..options.choices import ModelName, Recenter
-from ..options.described import DESIGN, VALUES
+from ..core.notices import log
+from ..core.options.choices import ModelName, Recenter
+from ..core.options.described import DESIGN, VALUES
 from . import options
 from .console import check_tables, deliver, passed_on
 from .options import flag, option

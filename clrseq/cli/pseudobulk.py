@@ -4,16 +4,14 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..feedback import log
-from ..options.described import BULK, DESIGN
+from ..core.notices import log
+from ..core.options.described import BULK, DESIGN
 from . import options
 from .console import passed_on
 from .options import option
 
 
-@options.also_takes(
-    "metadata", "min_cells", "aggregate", "layer", "use_raw", "input_scale", "threads", "scheduler", "workers"
-)
+@options.also_takes("metadata", "min_cells", "aggregate", *options.READING, *options.RUNNING)
 def pseudobulk(
     data: options.Input,
     output: options.NewFile,

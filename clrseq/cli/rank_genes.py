@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..errors import ClrseqError
-from ..feedback import log
+from ..core.errors import ClrseqError
+from ..core.notices import log
 from . import options
 from .console import TERMINAL_ROWS, check_tables, deliver, passed_on
 from .options import option
@@ -45,13 +45,13 @@ def rank_genes(
     """
     arguments = passed_on(locals(), "output")
     check_tables(output, also=(".rnk",))
-    from ..present.gene_lists import main_columns, signed
+    from ..results.rankings import main_columns, signed
 
     table = clrseq.rank_genes(**arguments)
     if output is None or output.suffix.lower() != ".rnk":
         deliver(table, output, rows=top or TERMINAL_ROWS, columns=main_columns(table, by))
         return
-    from ..io.tables import write_table
+    from ..io.table_output import write_table
 
     for column in ("group", "response"):
         if column in table and table[column].nunique() > 1:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..feedback import log
-from ..options.choices import Score
-from ..options.docstrings import SHARED
+from ..core.notices import log
+from ..core.options.choices import Score
+from ..core.options.docstrings import SHARED
 from . import options
 from .console import passed_on
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..feedback import log
-from ..options.choices import Kind
+from ..core.notices import log
+from ..core.options.choices import Kind
 from . import options
 from .console import passed_on
 from .options import option

@@ -1,1 +1,1 @@
-"""Reading and writing: AnnData stores, sheets and tables."""
+"""Datasets, a reader for each format, chunked passes and safe writing."""

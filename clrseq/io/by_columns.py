@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from ..errors import ClrseqError
-from ..feedback import track
+from ..core.errors import ClrseqError
+from ..core.notices import track
 from .matrix import DeferredMatrix, Matrix, MemoryMatrix, StoredMatrix, cut, read_compressed
 from .store import is_array, open_store
 

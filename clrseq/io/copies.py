@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from ..feedback import log
+from ..core.notices import log
 from .atomic import claim_room, flush_to_disk, require_room
 from .dataset import Dataset, MemoryDataset
 from .matrix import CHUNK_VALUES

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from ..errors import ClrseqError, not_found
+from ..core.errors import ClrseqError, not_found
 from .by_columns import stored_matrix
 from .matrix import Matrix, memory_matrix
 from .store import is_array, open_store, quiet_anndata, read_element

@@ -13,7 +13,7 @@ import deflate
 import h5py
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 
 _GZIP, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Rows
+from ..core.arrays import Array, Rows
 from .matrix import Matrix, Wrapper
 
 # The scratch folder is left at least this much room.

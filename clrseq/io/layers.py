@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..core.arrays import Array
 
 _VALUES_IN_CHUNK = 250_000
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Rows
-from ..errors import ClrseqError
+from ..core.arrays import Array, Rows
+from ..core.errors import ClrseqError
 from .hdf5_reads import read_span
 from .store import is_array, open_store
 

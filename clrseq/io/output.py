@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import h5py
 
-from ..errors import ClrseqError
-from ..feedback import log
+from ..core.errors import ClrseqError
+from ..core.notices import log
 from .atomic import check_writable, claim_room, replacing
 from .copies import convert, copy_annotations, copy_bytes, take_in_linked, write_anndata
 from .dataset import Dataset, MemoryDataset, PathLike, fingerprint

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import hdf5plugin  # noqa: F401  (registers zstd, blosc and the other filters that anndata documents)
 
-from ..errors import ClrseqError
+from ..core.errors import ClrseqError
 
 
 def is_zarr(path: Path) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Array
-from ..errors import ClrseqError
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
 from .dataset import column_order
 from .layers import Layer
 from .store import quiet_anndata

@@ -1,1 +1,1 @@
-"""The stages of a fit, and the way back from a stored fit to its data."""
+"""The order of each command's steps, and nothing else."""

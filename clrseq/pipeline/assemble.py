@@ -7,16 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..options.choices import Family
-from ..passes.stream import Piece
-from ..record.record import SCORE_COLUMNS, Provenance, Record, combined
-from ..record.sections import DesignSummary, PooledSamples
-from .contrastive import Contraster, design_subset
-from .estimate import Estimate
-from .gene_testing import TestedGenes
-from .heldout import heldout_results
-from .plans import Plan, Pooled, Prepared
-from .row_scores import RowScores
+from ..analyses.genes.driver import TestedGenes
+from ..analyses.model.estimate import Estimate
+from ..analyses.model.heldout import heldout_results
+from ..analyses.model.row_scores import RowScores
+from ..core.options.choices import Family
+from ..io.passes.stream import Piece
+from ..results.contrastive_expression import Contraster, design_subset
+from ..results.record import SCORE_COLUMNS, Provenance, Record, combined
+from ..results.sections import DesignSummary, PooledSamples
+from ..study.study import Plan, Pooled, Prepared
 
 
 def _reason_table(counts: dict[str, int]) -> pd.DataFrame:

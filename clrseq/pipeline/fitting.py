@@ -6,35 +6,35 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ..design.annotations import Annotations
-from ..design.covariates import split_kind
-from ..design.families import family_of
-from ..design.pools import unit_codes
-from ..design.roster import Roster, design_columns, read_roster
-from ..errors import ClrseqError
-from ..feedback import log
+from ..analyses.diagnostics.diagnose import diagnose
+from ..analyses.genes.driver import run_gene_tests
+from ..analyses.model.estimate import estimate_all
+from ..analyses.model.layer import add_layers, add_slots
+from ..analyses.model.row_scores import score_rows
+from ..core.errors import ClrseqError
+from ..core.notices import log
+from ..core.options.fitting import FitOptions, RunOptions
+from ..io.annotations import Annotations
 from ..io.dataset import Dataset
 from ..io.output import destination
+from ..io.passes.runner import running
 from ..io.update import Update
-from ..options.fitting import FitOptions, RunOptions
-from ..passes.runner import running
-from ..preprocess.gene_rules import GeneRules
-from ..preprocess.pooled_file import PooledFile, pooled_file
-from ..preprocess.signatures import name_hashes
-from ..preprocess.source import open_source
-from ..preprocess.values import naming_bad_values
-from ..record.record import Record
-from ..record.slots import group_keys, slots_to_replace
-from ..record.storage import add_records, provenance
+from ..results.changes import witness_of
+from ..results.record import Record
+from ..results.reopening import source_paths
+from ..results.slots import group_keys, slots_to_replace
+from ..results.storage import add_records, provenance
+from ..study.build import prepare
+from ..study.design.families import family_of
+from ..study.design.pools import unit_codes
+from ..study.design.roster import Roster, design_columns, read_roster
+from ..study.preprocess.gene_rules import GeneRules
+from ..study.preprocess.pooled_file import PooledFile, pooled_file
+from ..study.preprocess.signatures import name_hashes
+from ..study.preprocess.source import open_source
+from ..study.preprocess.values import naming_bad_values
+from ..tables.covariates import split_kind
 from .assemble import record_of
-from .changes import witness_of
-from .diagnose import diagnose
-from .elements import add_layers, add_slots
-from .estimate import estimate_all
-from .fitted_data import source_paths
-from .gene_testing import run_gene_tests
-from .prepare import prepare
-from .row_scores import score_rows
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def run_fit(dataset: Dataset, options: FitOptions, run: RunOptions) -> Outcome:
         )
         if earlier := pooled_file(dataset, source.expression):
             options = _for_pooled_file(options, earlier, dataset)
-        columns = Annotations(dataset, options.metadata, options.sample, design_columns(options))
+        columns = Annotations(dataset, options.reading, design_columns(options))
         roster = read_roster(columns, options, earlier.n_cells if earlier else None)
         if earlier and _needs_pooling_again(roster, columns, options):
             log.info("Some samples have rows under several of the chosen labels. Those rows are pooled.")

@@ -9,14 +9,14 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ..arrays import Array
-from ..diagnostics.relations import DEPTH, DETECTED
-from ..errors import ClrseqError
+from ..analyses.diagnostics.relations import DEPTH, DETECTED
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_range
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, open_dataset
-from ..options.checks import require_range
-from ..options.docstrings import documented
-from ..pipeline.fitted_data import FittedData
-from ..record.record import Record
+from ..results.record import Record
+from ..results.reopening import FittedData
 from .canvas import (
     BLUE,
     ORANGE,

@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Array
-from ..errors import ClrseqError
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_choice, require_range
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import require_choice, require_range
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..present.gene_lists import TESTED_ORDERS, genes_for, signed
-from ..record.record import Record
+from ..results.rankings import TESTED_ORDERS, genes_for, signed
+from ..results.record import Record
 from .canvas import BLUE, GREY, VERMILION, axes, dots, pick, short, styled, title
 from .labels import label_in_columns, order_label
 

@@ -10,15 +10,15 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ..arrays import Array
-from ..errors import ClrseqError
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_choice, require_range
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import require_choice, require_range
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..pipeline.changes import open_fits
-from ..present.gene_lists import TESTED_ORDERS, genes_for, signed
-from ..record.record import Record
+from ..results.changes import open_fits
+from ..results.rankings import TESTED_ORDERS, genes_for, signed
+from ..results.record import Record
 from .canvas import grid, short, since_format_2, styled, write_in_cells
 from .labels import order_label
 from .predictions import CASE_SPECIFIC_COLOUR, TOTAL_COLOUR

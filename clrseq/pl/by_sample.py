@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import EngFormatter
 
-from ..arrays import Array
-from ..errors import ClrseqError
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.docstrings import documented
-from ..record.record import Record
+from ..results.record import Record
 from .canvas import BLUE, ORANGE, dots, grid, legend_key, pick, since_format_2, styled, title
 from .labels import label_from_top
 

@@ -13,14 +13,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..arrays import Array
-from ..errors import ClrseqError
-from ..feedback import printable
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.notices import printable
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data
-from ..pipeline.changes import open_fits
-from ..record.record import Record
-from ..record.storage import only_fit
+from ..results.changes import open_fits
+from ..results.record import Record
+from ..results.storage import only_fit
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -6,8 +6,8 @@ from itertools import cycle
 
 from matplotlib.axes import Axes
 
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.docstrings import documented
 from .canvas import BLUE, GREEN, GREY, ORANGE, axes, pick, short, stored, styled, title
 
 

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array, mean_by
-from ..errors import ClrseqError, not_found
+from ..core.arrays import Array, mean_by
+from ..core.errors import ClrseqError, not_found
+from ..core.options.checks import as_tuple, require_choice, require_range
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike, open_dataset
-from ..options.checks import as_tuple, require_choice, require_range
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..passes.runner import running
-from ..pipeline.fitted_data import FittedData
-from ..preprocess.gene_names import GeneNames
-from ..present.gene_lists import TESTED_ORDERS, top_genes
-from ..record.record import Record
+from ..io.gene_names import GeneNames
+from ..io.passes.runner import running
+from ..results.rankings import TESTED_ORDERS, top_genes
+from ..results.record import Record
+from ..results.reopening import FittedData
 from .canvas import BLUE, GREY, ORANGE, dots, grid, legend_key, pick, short, styled, thinned
 from .labels import expression_label, response_ticks
 

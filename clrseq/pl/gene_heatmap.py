@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Array
-from ..errors import ClrseqError
-from ..feedback import counted, log
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.notices import counted, log
+from ..core.options.checks import require_choice, require_range
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import require_choice, require_range
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..present.gene_lists import ranked, signed
-from ..record.record import Record
+from ..results.rankings import ranked, signed
+from ..results.record import Record
 from .canvas import BLUE, grid, pick, short, since_format_2, styled, title
 from .labels import tested_noun
 

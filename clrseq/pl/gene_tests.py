@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..arrays import Array
-from ..genetests.columns import FDR
+from ..analyses.genes.columns import FDR
+from ..core.arrays import Array
+from ..core.options.checks import require_choice, require_range
+from ..core.options.choices import Score
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import require_choice, require_range
-from ..options.choices import Score
-from ..options.docstrings import documented
-from ..present.gene_lists import top_genes
-from ..record.record import Record
+from ..results.rankings import top_genes
+from ..results.record import Record
 from .by_gene import MOST_LABELS, with_values
 from .canvas import (
     GREEN,

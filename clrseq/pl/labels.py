@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Array
-from ..options.choices import Score
-from ..present.description import row_noun
-from ..record.record import Record
+from ..core.arrays import Array
+from ..core.options.choices import Score
+from ..messages.description import row_noun
+from ..results.record import Record
 from .canvas import GREY, short
 
 _MOST_NAMED_VALUES = 6

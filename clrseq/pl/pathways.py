@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..errors import ClrseqError
+from ..core.errors import ClrseqError
+from ..core.options.checks import require_range
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.checks import require_range
-from ..options.docstrings import documented
-from ..present.gene_lists import signed
-from ..record.record import Record
+from ..results.rankings import signed
+from ..results.record import Record
 from .canvas import BLUE, GREY, VERMILION, axes, pick, short, stored, styled, title
 
 _GENES_IN_NETWORK = 40

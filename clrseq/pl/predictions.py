@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..arrays import Array
-from ..errors import ClrseqError
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..options.docstrings import documented
-from ..present.verdict import unit_noun
+from ..messages.verdict import unit_noun
 from .canvas import (
     BLUE,
     GREEN,

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..genetests.columns import FDR
-from ..options.choices import Score
-from ..present.gene_lists import loading_doubt, origin_counts, ranked, signed
-from ..present.verdict import closing_remarks, gene_verdict, signal_grade
-from ..record.record import Record
+from ..analyses.genes.columns import FDR
+from ..core.options.choices import Score
+from ..messages.verdict import closing_remarks, gene_verdict, signal_grade
+from ..results.rankings import loading_doubt, origin_counts, ranked, signed
+from ..results.record import Record
 
 _TOP = 8  # in each direction
 _AMONG = 60

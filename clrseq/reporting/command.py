@@ -5,9 +5,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..options.fitting import FitOptions
-from ..record.codec import texts
-from ..record.record import Record
+from ..core.options.fitting import FitOptions
+from ..results.codec import texts
+from ..results.record import Record
 
 
 def gene_files(fit: Record) -> dict[str, str]:

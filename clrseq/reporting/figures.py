@@ -10,7 +10,7 @@ from typing import Any
 from PIL import Image
 
 from .. import pl
-from ..errors import ClrseqError
+from ..core.errors import ClrseqError
 from ..io.dataset import Dataset
 from ..pl.canvas import render
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..options.choices import Score
+from ..core.arrays import Array
+from ..core.options.choices import Score
 from ..pl.canvas import BLUE, ORANGE, ORIGIN_COLOURS
 from ..pl.gene_heatmap import REACH, heat
 from ..pl.gene_tests import fdr_height
 from ..pl.labels import effect_label, expression_label, response_ticks, tested_noun
-from ..present.gene_lists import TESTED_ORDERS, genes_for, ranked
-from ..record.record import Record
+from ..results.rankings import TESTED_ORDERS, genes_for, ranked
+from ..results.record import Record
 from .tables import is_numeric, of_response
 
 _HEATMAP_GENES = 30

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ..feedback import counted
-from ..present.description import row_noun
-from ..present.gene_lists import TESTED_ORDERS
-from ..present.verdict import unit_noun
-from ..record.codec import texts
-from ..record.record import Record
+from ..core.notices import counted
+from ..messages.description import row_noun
+from ..messages.verdict import unit_noun
+from ..results.codec import texts
+from ..results.rankings import TESTED_ORDERS
+from ..results.record import Record
 
 _FLAVORS = {
     "seurat": "normalised dispersion (scanpy's seurat flavor)",

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..genetests.columns import FDR
-from ..options.choices import Score
+from ..analyses.genes.columns import FDR
+from ..core.options.choices import Score
 from ..pl.by_group import LEADING, leading_signs, values_by_group
-from ..record.record import Record
+from ..results.record import Record
 from .figures import Gallery
 from .tables import table
 

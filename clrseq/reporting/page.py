@@ -9,11 +9,11 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from ..feedback import log, track
+from ..core.notices import log, track
+from ..core.options.choices import Score
 from ..io.dataset import Dataset, PathLike
-from ..options.choices import Score
 from ..pl.canvas import ORIGIN_COLOURS
-from ..record.record import Record
+from ..results.record import Record
 from .command import command, gene_files
 from .figures import Gallery
 from .gene_data import gene_data, packed

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.options.choices import Score
 from ..io.dataset import PathLike
-from ..options.choices import Score
+from ..messages.caveats import all_caveats, driver_caveats, quality_caveat
+from ..messages.description import description, row_noun
+from ..messages.verdict import size_cautions
 from ..pl.by_dimension import CLEAR_PVAL, dimension_loadings
 from ..pl.by_sample import quality_measures
-from ..present.caveats import all_caveats, driver_caveats, quality_caveat
-from ..present.description import description, row_noun
-from ..present.verdict import size_cautions
-from ..record.record import Record
+from ..results.record import Record
 from .answer import answer
 from .figures import Gallery
 from .gene_data import GeneData

@@ -1,0 +1,1 @@
+"""Which gene sets lead a ranking."""

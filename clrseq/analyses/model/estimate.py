@@ -1,0 +1,150 @@
+"""Fitting each group's model and the predictors beside it, on all rows and without each fold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...contrastive import dimensions, em
+from ...contrastive.blocks import RowBlocks
+from ...contrastive.dimensions import Setting
+from ...contrastive.fitted import Model, Predictor
+from ...contrastive.moments import Moments, StudyMoments
+from ...contrastive.predictors.links import working_response
+from ...contrastive.predictors.ridge import total_and_shared
+from ...contrastive.problem import pose
+from ...contrastive.resampling.folds import Folds, HeldOut, validate
+from ...contrastive.resampling.selection import GRID
+from ...contrastive.scores import model_scores
+from ...contrastive.solver import solve
+from ...core.arrays import Array
+from ...core.errors import UnfittableError
+from ...core.notices import track
+from ...core.options.fitting import FitOptions
+from ...core.resources import threads_for
+from ...io.passes.runner import Runner
+from ...results.sections import CrossValidation
+from ...study.gather import Gathered, gather, request_for
+from ...study.preprocess.preprocessing import Preprocessing
+from ...study.study import Plan, Prepared, skip
+from ..genes.shared_axes import axes_by_response
+from ..genes.units import is_streamed
+from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
+
+
+@dataclass(frozen=True)
+class FoldedRidges:
+    total: Predictor
+    by_fold: list[Predictor]  # the total model without each fold
+    r_squared: Array  # held out: the total and the shared model × responses
+
+
+@dataclass(frozen=True)
+class Estimate:
+    plan: Plan
+    preprocessing: Preprocessing
+    model: Model
+    solution: em.Solution
+    at_floor: list[str]
+    scores: list[dict[str, Array]]
+    fold: Array
+    heldout: HeldOut
+    ridges: FoldedRidges
+    test_axes: list[Array] | None  # over the fitted genes, where the rows are too many to hold
+    pool_means: Array | None
+    cv: CrossValidation | None
+    notes: list[str]
+
+
+def _ridges(folds: Folds, model: Model, heldout: HeldOut, family: str) -> FoldedRidges:
+    if family == "poisson":
+        assert isinstance(folds.units, RowBlocks)
+        folds = replace(folds, units=replace(folds.units, responses=working_response(folds.units.responses, family)))
+    by_fold, errors = [], []
+    for fold, without in enumerate(track(heldout.models, "Fitting ridge regressions")):
+        both = total_and_shared(folds.units.moments(folds.without(fold)), without.parameters.shared_basis())
+        by_fold.append(both[0])
+        errors.append(folds.errors(fold, both[:2]))
+    r_squared = folds.r_squared(np.sum(errors, axis=0)) if errors else np.full((2, len(heldout.r_squared)), np.nan)
+    return FoldedRidges(total_and_shared(folds.units.moments(), model.parameters.shared_basis())[0], by_fold, r_squared)
+
+
+def _with_moments(preprocessing: Preprocessing, moments: StudyMoments) -> Preprocessing:
+    parts = list(moments.parts.values())
+    between = Moments.pool([part.without_scatter() for part in parts])
+    squares = between.scatter.diagonal() + sum(part.scatter.diagonal() for part in parts)
+    return replace(
+        preprocessing,
+        case_mean=moments.case_mean,
+        control_mean=moments.background.mean if moments.background else None,
+        spread=np.sqrt(np.maximum(squares, 0) / between.count),
+    )
+
+
+def _estimate(plan: Plan, fold: Array, gathered: Gathered, options: FitOptions) -> Estimate:
+    folds = folds_of(plan.design, gathered, fold, options.center, options.seed)
+    moments = folds.study.moments()
+    problem, offsets = pose(moments, alpha=options.alpha, center=options.center)
+    heldout, cv, notes = None, None, []
+    if options.dims == "auto":
+        dimensions.resolve(problem, 1, options.shared_dims)
+        selection, cv = cross_validate(folds, problem, GRID, options.shared_dims, [options.alpha], options.response)
+        dims, heldout = selection.chosen.dims, selection.nested
+        dims = dimensions.resolve(problem, dims.specific, options.shared_dims or dims.shared)
+    else:
+        dims = dimensions.resolve(problem, options.dims, options.shared_dims)
+        shrunk = dims.specific if options.shared_dims is not None else min(dims)
+        if options.dims is None and shrunk < dimensions.DEFAULT_DIMS:
+            notes.append(
+                f"The default of {dimensions.DEFAULT_DIMS} dimensions of each kind is cut to {dims.shared} shared and "
+                f"{dims.specific} case-specific for a study of this size. Give --dims to choose."
+            )
+    solution = solve(problem, dims, seed=options.seed)
+    model = Model(solution.parameters, offsets)
+    scores, at_floor = model_scores(model.parameters, moments), em.floors_reached(problem, model.parameters)
+    preprocessing = _with_moments(plan.preprocessing, moments)
+    test_axes = axes_by_response(moments, dims.shared * (options.alpha > 0)) if is_streamed(plan) else None
+    del moments, problem  # the folds need room for Gram matrices of their own
+    try:
+        heldout = heldout or validate(folds, Setting(dims, options.alpha))
+    except UnfittableError:
+        heldout = HeldOut([], np.full(len(options.response), np.nan))
+    return Estimate(
+        plan=plan,
+        preprocessing=preprocessing,
+        model=model,
+        solution=solution,
+        at_floor=at_floor,
+        scores=scores,
+        fold=fold,
+        heldout=heldout,
+        ridges=_ridges(folds, model, heldout, options.family),
+        test_axes=test_axes,
+        pool_means=gathered.unit_means,
+        cv=cv,
+        notes=notes,
+    )
+
+
+def estimate_all(runner: Runner, prepared: Prepared, options: FitOptions) -> list[Estimate]:
+    """Groups that cannot be fitted are added to `prepared.skipped`."""
+    most, requests = SELECTION_FOLDS if options.dims == "auto" else FIT_FOLDS, []
+    for plan in prepared.plans:
+        (matrix, normaliser), design = prepared.fitted_rows(plan), plan.design
+        request = request_for(
+            design, normaliser, len(plan.genes), plan.preprocessing.density, design.folds(most, options.seed)
+        )
+        # A count is fitted by its logarithm, which the moments do not hold.
+        needs_rows = options.family == "poisson" and not design.judged_by_means
+        requests.append(replace(request, form="rows") if needs_rows else request)
+    estimates, studies = [], gather(runner, matrix, requests) if requests else iter(())
+    for plan, request in zip(prepared.plans, requests, strict=True):
+        gathered = next(studies)
+        try:
+            with threads_for(len(request.rows) * request.n_genes):
+                estimates.append(_estimate(plan, request.block, gathered, options))
+        except UnfittableError as error:
+            skip(prepared.skipped, plan.group, error, options)
+        del gathered
+    return estimates

@@ -1,0 +1,1 @@
+"""The Bayesian variant of the paper's model."""

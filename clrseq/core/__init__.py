@@ -1,0 +1,1 @@
+"""Errors, notices, resources, arrays and options: what every other package may use."""

@@ -1,0 +1,1 @@
+"""What users can ask for. Light to import, since the command line is built from it."""

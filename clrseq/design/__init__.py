@@ -1,1 +1,0 @@
-"""The study design: who is a case, what the response is, and which genes are fitted."""

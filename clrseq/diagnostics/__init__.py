@@ -1,1 +1,0 @@
-"""Checks on a study that need no response: what its dimensions follow, and which samples stand out."""

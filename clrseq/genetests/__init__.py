@@ -1,1 +1,0 @@
-"""Tests of each gene against the response."""

@@ -1,0 +1,180 @@
+"""Which gene is which, within a file and between files."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import not_found
+from ..tables.labels import Labels
+from .store import quiet_anndata
+
+# GENCODE adds a second number to ids that it lifted to an older assembly: ENSG00000223972.5_2.
+_VERSIONED_ID = re.compile(r"(ENS[A-Z]*\d{9,})(?:\.\d+(?:_\d+)?)?(_PAR_Y)?", re.IGNORECASE)
+
+
+def without_version(name: str) -> str:
+    """An Ensembl id without its version. Other names, such as AC004381.6, need their number."""
+    found = _VERSIONED_ID.fullmatch(name)
+    return name if found is None else found[1] + (found[2] or "")
+
+
+def _loosely(name: str) -> str:
+    return without_version(name.strip()).casefold()
+
+
+def _unique(names: Array) -> Array:
+    from anndata.utils import make_index_unique
+
+    with quiet_anndata():
+        return np.asarray(make_index_unique(pd.Index(names, dtype=object)), dtype=object)
+
+
+def _texts(names: Iterable[object]) -> Array:
+    return np.array([str(name) for name in names], dtype=object)
+
+
+def _before_made_unique(names: Array) -> Array:
+    """`TBCE-1` was `TBCE` if that is here too. NKX2-1 stays, since no gene is called NKX2."""
+    known, parts = set(names), (name.rpartition("-") for name in names)
+    return _texts(stem if number.isdigit() and stem in known else stem + dash + number for stem, dash, number in parts)
+
+
+def _are_row_numbers(names: Array) -> bool:
+    """Entrez ids are digits too, but far sparser than row numbers, even after genes were filtered out."""
+    if not len(names) or not all(name.isascii() and name.isdigit() and len(name) < 7 for name in names):
+        return False
+    return max(map(int, names)) <= max(70_000, 2 * len(names))
+
+
+def _pair_off(places: Array, theirs: Array, ours: Array) -> None:
+    """Fill the open places with unclaimed columns of the same name, exact matches first."""
+    spelling: Callable[[str], str]
+    for spelling in (str, _loosely):
+        open_rows = np.flatnonzero((places < 0) & (theirs != ""))
+        if not len(open_rows):
+            return
+        free = defaultdict(list)
+        for column in np.setdiff1d(np.arange(len(ours)), places)[::-1]:
+            free[spelling(ours[column])].append(column)
+        for row in open_rows:
+            if columns := free.get(spelling(theirs[row])):
+                places[row] = columns.pop()
+
+
+def _ensembl_column(var: pd.DataFrame, ids: Array) -> Array | None:
+    """Where the index holds symbols, scanpy's 10x reader and others keep the ids in a column."""
+
+    def are_ensembl(names: Array) -> bool:
+        return 2 * sum(bool(_VERSIONED_ID.fullmatch(str(name))) for name in names) > len(names)
+
+    if not are_ensembl(ids[:50]):
+        for _, column in var.items():
+            if are_ensembl(column.iloc[:50].to_numpy()):
+                return Labels.of(column).texts()
+    return None
+
+
+@dataclass(frozen=True)
+class GeneNames:
+    """Both are made unique the way anndata does it: the second `TBCE` becomes `TBCE-1`."""
+
+    ids: Array  # from the var index
+    names: Array  # symbols if a column of them was named, or else the ids
+    given: Array  # the names before they were made unique
+    ensembl: Array | None = None  # from a var column, if the index has other names
+
+    @staticmethod
+    def of(var: pd.DataFrame, symbols: str | None) -> GeneNames:
+        index = var.index
+        # Seurat conversions number raw's genes, and keep their names in a column.
+        if "_index" in var.columns and all(str(name).isdigit() for name in index):
+            index = pd.Index(var["_index"])
+        ids = given = _texts(index)
+        if symbols is not None and (symbols != index.name or symbols in var.columns):
+            if symbols not in var.columns:
+                raise not_found("--gene-symbols column in var", symbols, var.columns)
+            texts = Labels.of(var[symbols]).texts()
+            given = np.where(texts == "", ids, texts)
+        return GeneNames(_unique(ids), _unique(given), given, _ensembl_column(var, ids))
+
+    @staticmethod
+    def from_table(table: pd.DataFrame) -> GeneNames:
+        """From a stored table of `gene` and `gene_id`."""
+        names = _texts(table["gene"])
+        return GeneNames(_texts(table["gene_id"]), names, _before_made_unique(names))
+
+    @cached_property
+    def numbered(self) -> bool:
+        """Whether the genes are known only by their row numbers."""
+        return _are_row_numbers(self.names)
+
+    @property
+    def _numbers(self) -> Array:
+        return self.names if all(name.isdigit() for name in self.names) else self.ids
+
+    @cached_property
+    def _stable_ids(self) -> Array:
+        """Blank where the ids are only row numbers, which mean nothing in another file."""
+        return np.full(len(self.ids), "", dtype=object) if _are_row_numbers(self.ids) else self.ids
+
+    @cached_property
+    def _symbols(self) -> Array:
+        """Blank where a row number stands in for a missing symbol."""
+        return np.where((self._stable_ids == "") & (self.names == self.ids), "", self.names)
+
+    def match(self, stored: pd.DataFrame) -> Array:
+        """For each row of a table of `gene` and `gene_id` from another file, its column here, or -1."""
+        other = GeneNames.from_table(stored)
+        if np.array_equal(other.ids, self.ids) and np.array_equal(other.names, self.names):
+            return np.arange(len(self.ids))
+        places = np.full(len(other.ids), -1)
+        if self.numbered or other.numbered:
+            _pair_off(places, other._numbers, self._numbers)
+            return places
+        _pair_off(places, other._stable_ids, self._stable_ids)
+        ids = self._stable_ids if self.ensembl is None else self.ensembl
+        _pair_off(places, other._stable_ids, ids)
+        symbols = other._symbols
+        if (places >= 0).any() and all(_VERSIONED_ID.fullmatch(name) for name in ids[places[places >= 0][:20]]):
+            # Of two genes with one symbol, the one whose id is absent must not take the other's place.
+            symbols = np.where(pd.Index(other.given).duplicated(keep=False), "", symbols)
+        for theirs, ours in ((symbols, self._symbols), (other._stable_ids, self._symbols), (symbols, ids)):
+            _pair_off(places, theirs, ours)
+        found = places >= 0
+        if found.any() and np.array_equal(other.ids[found], self.ids[places[found]]):
+            _pair_off(places, other.ids, self.ids)  # the numbering is the same, so genes with no symbol match too
+        return places
+
+    def repeats_of(self, stored: pd.DataFrame) -> Array:
+        """The names that are one gene in a table from another file but several here, with no id to choose by."""
+        if (ours := pd.Index(self.given)).is_unique:
+            return self.given[:0]
+        other = GeneNames.from_table(stored)
+        ids = {without_version(name) for name in (self._stable_ids if self.ensembl is None else self.ensembl)}
+        has_id = np.array([name != "" and without_version(name) in ids for name in other._stable_ids], bool)
+        theirs = pd.Index(other.given)
+        is_single = ~theirs.duplicated(keep=False) & ~(has_id & (other.ids != other.names))
+        return other.given[is_single & theirs.isin(ours[ours.duplicated()])]
+
+    @cached_property
+    def _columns(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
+        exact, loose = defaultdict(set), defaultdict(set)
+        ensembl = self.ids if self.ensembl is None else self.ensembl
+        for column, spellings in enumerate(zip(self.ids, self.names, self.given, ensembl, strict=True)):
+            for name in set(spellings) - {""}:
+                exact[name].add(column)
+                loose[_loosely(name)].add(column)
+        return exact, loose
+
+    def find(self, wanted: Sequence[str]) -> list[list[int]]:
+        """The columns for each name or id: exact matches, or else those in another letter case or version."""
+        exact, loose = self._columns
+        return [sorted(exact.get(name) or loose.get(_loosely(name), set())) for name in wanted]

@@ -1,0 +1,91 @@
+"""Writing tables for people, pipes and spreadsheets."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+from rich.cells import cell_len, set_cell_size
+
+from ..core.errors import ClrseqError
+from ..core.notices import printable
+from .atomic import check_writable, replacing
+
+_SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
+_NUMBER_FORMAT = "%.8g"
+_SHORTEST_TEXT = 12
+
+
+def check_table_path(path: Path, also: tuple[str, ...] = ()) -> None:
+    if path.suffix.lower() not in (*_SEPARATORS, *also):
+        endings = ", ".join((".tsv", ".csv", *also))
+        raise ClrseqError(f"Cannot tell the format of {path.name!r}. End the name in one of: {endings}.")
+    check_writable(path)
+
+
+def _is_number(text: str) -> bool:
+    return text.lstrip("+-").replace(".", "", 1).isdigit()
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not _is_number(cell)
+    return f"'{cell}" if risky else cell
+
+
+def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:
+    """CSV is made safe for spreadsheets. TSV, which is for programs, holds every name exactly."""
+    separator = _SEPARATORS.get(path.suffix.lower(), "\t")
+    if separator == ",":
+        text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+        table = table.assign(**{name: table[name].astype(object).map(_as_text) for name in text})
+        table = table.rename(columns=_as_text)
+    with replacing(path) as draft:
+        table.to_csv(draft, sep=separator, index=False, header=header, float_format=_NUMBER_FORMAT)
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return printable(value).replace("\n", " ")
+
+
+def _aligned(table: pd.DataFrame, width: int) -> list[str]:
+    """Numbers are never cut. Text is, to fit the width: from the right, since the first columns name the row."""
+    cells = {name: [str(name), *map(_cell, table[name])] for name in table}
+    sizes = {name: max(map(cell_len, column)) for name, column in cells.items()}
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    for name in reversed(text):
+        excess = sum(sizes.values()) + len(sizes) - 1 - width
+        sizes[name] = min(sizes[name], max(sizes[name] - excess, _SHORTEST_TEXT))
+    gap = "  " if sum(sizes.values()) + 2 * (len(sizes) - 1) <= width else " "
+
+    def fitted(name: str, cell: str) -> str:
+        if name not in text:
+            return cell.rjust(sizes[name])
+        return (
+            set_cell_size(cell, sizes[name])
+            if cell_len(cell) <= sizes[name]
+            else set_cell_size(cell, sizes[name] - 1) + "…"
+        )
+
+    return [gap.join(fitted(name, cells[name][row]) for name in table).rstrip() for row in range(len(table) + 1)]
+
+
+def show_table(table: pd.DataFrame) -> None:
+    """TSV in a pipe. On a terminal, a table under each group's heading, or a list if each has one row."""
+    if not sys.stdout.isatty():
+        table.to_csv(sys.stdout, sep="\t", index=False, float_format=_NUMBER_FORMAT)
+        return
+    width, keys = shutil.get_terminal_size().columns, [name for name in ("group", "response") if name in table]
+    for labels, part in table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]:
+        part = part.drop(columns=keys)
+        lines = _aligned(part, width)
+        if len(part) == 1 and len(lines[0]) > width:
+            lines = [f"  {name:<20}{_cell(value)}" for name, value in part.iloc[0].items() if _cell(value)]
+        heading = ", ".join(filter(None, map(_cell, labels)))
+        print(*([f"\n{heading}"] if heading else []), *lines, sep="\n")

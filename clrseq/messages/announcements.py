@@ -1,0 +1,115 @@
+"""What each command says when its work is done."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..analyses.genes.columns import FDR
+from ..core.notices import counted, log
+from ..pipeline.fitting import Outcome
+from ..results.record import Record
+from .caveats import fit_caveats, independence_caveats, mixing_caveat, outlier_caveat
+from .description import row_noun, summary_text
+from .verdict import Remark, closing_remarks, gene_verdict, say, signal_verdict, size_cautions
+
+
+def announce_fit(outcome: Outcome) -> None:
+    """What holds for every group is said once, at the end."""
+    fits = outcome.fits
+    if outcome.replaced:
+        log.info(
+            "This replaces the earlier fit under the key %r, and whatever was stored in it.", fits[0].params.key_added
+        )
+    remarks = [
+        [*map(Remark, notes), *(Remark(text, True) for text in fit_caveats(fit)), *size_cautions(fit)]
+        for fit, notes in zip(fits, outcome.notes, strict=True)
+    ]
+    common = [each for each in remarks[0] if len(fits) > 1 and all(each in others for others in remarks)]
+    for fit, own in zip(fits, remarks, strict=True):
+        log.info("%s", summary_text(fit))
+        closing = [remark for index in range(len(fit.responses)) for remark in closing_remarks(fit, index)]
+        for remark in [*(each for each in own if each not in common), *closing]:
+            say(fit, remark)
+    for remark in common:
+        say(replace(fits[0], group=None), remark)
+    for reason, count in outcome.ungrouped.items():
+        log.info("Also left out: %s %s.", counted(count, row_noun(fits[0])), reason)
+    for group, reason in outcome.skipped.items():
+        log.warning("Skipped %s. %s", group, reason)
+
+
+def _warn(fit: Record, *texts: str | None) -> None:
+    for text in filter(None, texts):
+        log.warning("%s%s", fit.prefix, text)
+
+
+def warn_of_gene_list(fit: Record, response: int) -> None:
+    _warn(fit, *independence_caveats(fit))
+    if (remark := gene_verdict(fit, response)) and remark.is_warning:
+        say(fit, remark)
+
+
+def announce_cv(fit: Record) -> None:
+    assert fit.cv is not None
+    flags = f"--dims {fit.cv.dims} --shared-dims {fit.cv.shared_dims} --alpha {fit.cv.alpha:g}"
+    log.info("%sOn %d folds, the choice is %s.", fit.prefix, fit.cv.folds, flags)
+    _warn(fit, *independence_caveats(fit))
+    for index, (name, r2) in enumerate(zip(fit.responses, fit.cv.nested_r2, strict=True)):
+        say(fit, Remark(f"Held-out R² for {name}, with the choice made anew inside each fold: {r2:.2f}.", not r2 > 0))
+        for remark in closing_remarks(fit, index):
+            say(
+                fit,
+                remark._replace(text=f"As fitted: {remark.text}") if remark == signal_verdict(fit, index) else remark,
+            )
+    for remark in size_cautions(fit)[:1]:
+        say(fit, remark if remark.is_warning else None)
+
+
+def announce_test(fit: Record) -> None:
+    assert fit.test is not None
+    _warn(fit, *independence_caveats(fit))
+    for row in fit.test.model.itertuples():
+        figures = f"p = {row.pval:.2g}, from {counted(row.permutations, 'permutation')} of {row.permuted}"
+        how = "beyond chance" if row.pval <= 0.05 else "no better than chance"
+        say(fit, Remark(f"The model carries {row.response} {how} ({figures}).", row.pval > 0.05))
+    for name, table in fit.test.genes.groupby("response", sort=False) if len(fit.test.genes) else []:
+        for score in ("loading", "association"):
+            best = table.nlargest(5, f"{score}_top_frequency")
+            shares = zip(best["gene"], best[f"{score}_top_frequency"], strict=True)
+            genes = ", ".join(f"{gene} {share:.0%}" for gene, share in shares)
+            log.info("  Most often in the top %d by %s for %s: %s", fit.test.top, score, name, genes)
+    _warn(fit, outlier_caveat(fit))
+    if len(fit.test.samples) and not outlier_caveat(fit):
+        log.info("  No sample is an outlier.")
+
+
+def announce_posterior(fit: Record) -> None:
+    assert fit.posterior is not None
+    table, genes = fit.posterior.diagnostics, fit.posterior.genes
+    _warn(fit, *independence_caveats(fit), mixing_caveat(fit))
+    if fit.posterior.cell_variance is not None:
+        log.info(
+            "%sThe posterior is that of the means of each %s, the unit of replication.", fit.prefix, fit.params.sample
+        )
+    elif fit.design.unit == "within_samples":
+        _warn(
+            fit,
+            "The sampler counts each row as independent, so its intervals are too narrow if samples differ in their "
+            "slopes. The gene tests and the bootstrap of `clrseq test` allow for that.",
+        )
+    if fit.posterior.mixed:
+        figures = f"largest R-hat {table['r_hat'].max():.3f}, smallest effective sample size {table['ess'].min():.0f}"
+        log.info("%sThe %d chains have mixed (%s).", fit.prefix, fit.posterior.chains, figures)
+    sure = int((genes["lower"] * genes["upper"] > 0).sum())
+    log.info("%s%d of %d credible intervals exclude zero.", fit.prefix, sure, len(genes))
+
+
+def announce_enrich(fit: Record) -> None:
+    assert fit.enrich is not None
+    for name, table in fit.enrich.table.groupby("response", sort=False):
+        found = counted((table["padj"] < FDR).sum(), "gene set")
+        among = f"the top {fit.enrich.top} genes" if fit.enrich.method == "ora" else "the ranking"
+        log.info(
+            "%s%s of %d at padj < 0.05 for %s, in %s by %s.", fit.prefix, found, len(table), name, among, fit.enrich.by
+        )
+        warn_of_gene_list(fit, fit.response_index(name))

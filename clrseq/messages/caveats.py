@@ -1,0 +1,101 @@
+"""What to be wary of in a fit."""
+
+from __future__ import annotations
+
+import shlex
+
+from ..analyses.diagnostics.relations import DEPTH, DRIVING_PVAL, DRIVING_R2
+from ..analyses.genes.columns import FDR
+from ..core.errors import listing
+from ..results.record import Record
+
+_MOST_DRIVERS = 3
+_FEW_DEGREES = 5
+
+
+def driver_caveats(fit: Record) -> list[str]:
+    drivers = fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples() if fit.diagnostics else ()
+    may_split = not fit.preprocessing.rows_are_samples and not fit.params.split_by
+    return [
+        f"The column {row.column!r} is not in the model, yet it drives {row.drives}, with R² = {row.r2:.2f}. "
+        f"If it is a nuisance, refit with --covariate {shlex.quote(row.column)}."
+        + f" If it names kinds of cell, fit each apart with --split-by {shlex.quote(row.column)}."
+        * may_split
+        for row in drivers
+    ]
+
+
+def depth_caveat(fit: Record) -> str | None:
+    """Depth is no column of the user's, so it cannot be among the drivers."""
+    if fit.diagnostics is None:
+        return None
+    table = fit.diagnostics.dimensions
+    by_response = table[table["column"].isin(fit.responses)].groupby("dimension")["r2"].max()
+    rows = table[(table["column"] == DEPTH) & table["dimension"].isin(by_response.index)]
+    rows = rows[rows["dimension"].str.startswith("Case") & (rows["r2"] >= DRIVING_R2) & (rows["pval"] < DRIVING_PVAL)]
+    if not len(rows := rows[rows["r2"].to_numpy() > by_response[rows["dimension"]].to_numpy()]):
+        return None
+    row = rows.nlargest(1, "r2").iloc[0]
+    kind, number = row["dimension"].rsplit(" ", 1)
+    return (
+        f"{kind} dimension {number} follows sequencing depth (R² = {row['r2']:.2f}) more than the response. "
+        "If depth is a nuisance here, add a column with the log of each row's total, and name it with --covariate."
+    )
+
+
+def quality_caveat(fit: Record) -> str | None:
+    if fit.diagnostics is None or not len(odd := fit.diagnostics.samples.query("outlier != ''")):
+        return None
+    names = ", ".join(f"{row.sample} ({row.outlier})" for row in odd.head(5).itertuples())
+    more = f" and {len(odd) - 5} more" * (len(odd) > 5)
+    return (
+        f"Samples that stand apart: {names}{more}. To see whether the result holds without one, give --exclude-sample."
+    )
+
+
+def independence_caveats(fit: Record) -> list[str]:
+    """Repeated by every command whose figures rest on it."""
+    return [text for text in fit.warnings if "as independent" in text or "as an independent" in text]
+
+
+def fit_caveats(fit: Record) -> list[str]:
+    """What `fit` itself has to warn of, apart from the verdict."""
+    caveats = [*fit.warnings, *driver_caveats(fit), *filter(None, [depth_caveat(fit), quality_caveat(fit)])]
+    if not fit.converged:
+        caveats.append(f"The fit did not converge in {fit.steps:,} steps. Try fewer --dims.")
+    floors = {"sigma2": "expression", "tau2": "the response"}
+    caveats += [
+        f"The model's noise in {floors[name]} ({name}) sits on its floor, a sign of overfitting. Try fewer --dims."
+        for name in fit.at_floor
+    ]
+    shared = fit.gene_tests.shared_dims if fit.gene_tests else fit.setting.dims.shared
+    units = fit.design.cases if fit.design.case_samples == 1 else fit.design.case_samples
+    spent = 1 if fit.design.unit == "within_samples" else shared + 1 + len(fit.offsets.response)
+    if units - spent < _FEW_DEGREES and (fit.scores["padj"] < FDR).any():
+        caveats.append(f"Gene p-values rest on under {_FEW_DEGREES} degrees of freedom. Confirm any hit in other data.")
+    if fit.gene_tests and fit.params.control_response and fit.gene_tests.table["interaction_pval"].isna().any():
+        caveats.append("The response varies among too few controls to give them a slope, so interactions are blank.")
+    return caveats
+
+
+def outlier_caveat(fit: Record) -> str | None:
+    table = fit.test.samples if fit.test else None
+    if table is None or not table["outlier"].any():
+        return None
+    names = table.loc[table["outlier"], "sample"]
+    return f"Outlying samples: {listing(names)}. Refit with --exclude-sample to see whether the result holds."
+
+
+def mixing_caveat(fit: Record) -> str | None:
+    stored = fit.posterior
+    if stored is None or stored.mixed:
+        return None
+    table = stored.diagnostics
+    return (
+        f"The chains have not mixed (largest R-hat {table['r_hat'].max():.2f}, smallest effective sample size "
+        f"{table['ess'].min():.0f}), so the credible intervals are unreliable. Raise --draws, or fit fewer --dims."
+    )
+
+
+def all_caveats(fit: Record) -> list[str]:
+    return fit_caveats(fit) + [text for text in (outlier_caveat(fit), mixing_caveat(fit)) if text]

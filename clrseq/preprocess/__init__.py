@@ -1,1 +1,0 @@
-"""From stored values to fitted expression: gene identity, scale, pooling, normalisation and the choice of genes."""

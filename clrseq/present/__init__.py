@@ -1,1 +1,0 @@
-"""A stored fit as tables and plain sentences."""

@@ -1,1 +1,0 @@
-"""What a fit stores, and what is said about it."""

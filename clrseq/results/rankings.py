@@ -1,0 +1,97 @@
+"""A fit's genes in each of the orders that users can ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..core.errors import listing
+from ..core.options.checks import require_range
+from ..core.options.choices import Direction, Origin, Score
+from .record import CONTROL_COLUMNS, TEST_COLUMNS, Record
+from .slots import ranks
+
+# The other orders are the model's own, and list only the fitted genes.
+TESTED_ORDERS = ("score", "effect", "pval")
+LATER_COLUMNS = (*TEST_COLUMNS, *CONTROL_COLUMNS)
+_TOP = 20
+
+
+def best_order(fit: Record) -> Score:
+    return "score" if fit.gene_tests else "loading"
+
+
+def genes_for(fit: Record, response: int, by: Score) -> pd.DataFrame:
+    """The rows of the gene table that this order covers, unsorted."""
+    if by in TESTED_ORDERS and fit.gene_tests is None:
+        raise fit.needs_refit(f"the gene tests behind --by {by}")
+    table = fit.gene_table(response)
+    return table if by in TESTED_ORDERS else table[table["loading"].notna()].reset_index(drop=True)
+
+
+def signed(table: pd.DataFrame, by: Score) -> pd.Series:
+    """What genes are ordered by, positive for those that rise with the response. For `pval` it is that test's z."""
+    if by != "pval":
+        return table[by]
+    t = table["specific_effect"] / table["specific_se"].clip(lower=1e-300)
+    # Genes differ in their degrees of freedom, so t gives the order only where the p-value is too small to hold.
+    return (-ndtri(table["pval"] / 2) * np.sign(t)).where(table["pval"] > 1e-300, t)
+
+
+def ranked(
+    fit: Record, response: int, by: Score = "loading", direction: Direction = "both", component: int | None = None
+) -> pd.DataFrame:
+    table = genes_for(fit, response, by)
+    if component is not None:
+        require_range("--component", component, 1, fit.setting.dims.specific)
+        table.loc[table["loading"].notna(), "loading"] = fit.W[:, component - 1]
+    value = signed(table, by).to_numpy()
+    value = {"both": abs(value), "up": value, "down": -value}[direction]
+    table.insert(0, "rank", ranks(value, table["gene"].to_numpy()))
+    return table.sort_values("rank", ignore_index=True).assign(response=fit.responses[response])
+
+
+def filtered(fit: Record, table: pd.DataFrame, by: Score, fdr: float | None, origins: Sequence[str]) -> pd.DataFrame:
+    if origins and fit.gene_tests is None:
+        raise fit.needs_refit("each gene's origin")
+    if fdr is not None:
+        table = table[table["effect_padj" if by in ("score", "effect") else "padj"] < fdr]
+    return table[table["origin"].isin(origins)] if origins else table
+
+
+def top_genes(fit: Record, response: int, by: Score, count: int) -> list[str]:
+    table = genes_for(fit, response, by)
+    strength = signed(table, by).abs().dropna()
+    return list(table["gene"][strength.sort_values(ascending=False, kind="stable").index[:count]])
+
+
+def origin_counts(fit: Record, response: int) -> dict[str, int]:
+    origins = fit.gene_table(response)["origin"]
+    return {name: int((origins == name).sum()) for name in get_args(Origin)}
+
+
+def main_columns(table: pd.DataFrame, by: Score) -> list[str]:
+    """Those that fit in a terminal."""
+    first = ["score", "effect"] if by in TESTED_ORDERS else ["loading", "association", by]
+    rest = ["marginal", "pval", "padj"] if "origin" not in table else ["effect_padj", "padj", "origin"]
+    names = ["rank", "gene", *first, *(["specific_effect", "pval"] if by == "pval" else []), *rest, "interaction_padj"]
+    return [name for name in dict.fromkeys(names) if name in table]
+
+
+def loading_doubt(fit: Record, response: int) -> str | None:
+    """Said when most of the top loadings have no evidence behind them."""
+    if fit.gene_tests is None:
+        return None
+    top = ranked(fit, response).head(_TOP)
+    unsupported = top.loc[top["origin"] == "", "gene"]
+    if 4 * len(unsupported) <= len(top):
+        return None
+    return (
+        f"For {fit.responses[response]}, {len(unsupported)} of the top {len(top)} genes by loading have no evidence "
+        f"behind them ({listing(unsupported, 4)}): loadings favour genes that vary most. For the genes that are "
+        "likeliest to hold in another cohort, use --by score."
+    )

@@ -1,0 +1,103 @@
+"""The elements that a fit adds beside `uns`, for scanpy and for users' own code."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.options.choices import Origin
+from ..core.options.fitting import FitOptions
+from ..io.dataset import Dataset
+from ..io.update import Deferred
+from ..tables.labels import safe_names
+from .record import CONTROL_COLUMNS, SCORE_COLUMNS, TEST_COLUMNS, Record
+from .storage import slots_of
+
+
+def group_keys(key: str, labels: Sequence[str]) -> list[str]:
+    return [f"{key}_{name}" for name in safe_names(labels)]
+
+
+def _suffixes(responses: Sequence[str]) -> list[str]:
+    return ["", *(f"_{name}" for name in safe_names(responses)[1:])]
+
+
+def ranks(scores: Array, names: Array) -> Array:
+    """From 1 for the largest. Ties go by name, so that the order of genes plays no part."""
+    return np.argsort(np.lexsort((np.asarray(names, dtype=str), -scores))) + 1
+
+
+def _spread(size: int, places: Array, values: Array, fill: float) -> Array:
+    """Values at their places along an axis. A place of -1 has none."""
+    whole = np.full((size, *values.shape[1:]), fill, values.dtype)
+    whole[places[places >= 0]] = values[places >= 0]
+    return whole
+
+
+def cell_slots(
+    fit: Record, n_obs: int, rows: Array, design: Array, latent: Array, predicted: Array
+) -> dict[str, Deferred]:
+    """Made only as they are written, since each spans every cell of the file."""
+    key, shared = fit.key, fit.setting.dims.shared
+    values = {
+        f"obsm/X_{key}": latent[:, shared:],
+        f"obsm/X_{key}_shared": latent[:, :shared],
+        f"obsm/{key}_design": design,
+        **{f"obs/{key}_predicted{suffix}": predicted[:, i] for i, suffix in enumerate(_suffixes(fit.responses))},
+    }
+    return {
+        slot: Deferred(partial(_spread, n_obs, rows, value, np.nan), n_obs * value[:1].nbytes)
+        for slot, value in values.items()
+    }
+
+
+def gene_slots(fit: Record, n_vars: int, fitted: Array, tested: Array) -> dict[str, Any]:
+    """`fitted` and `tested` hold those genes' places in var."""
+    key, found = fit.key, fit.model.parameters
+    slots = {
+        f"varm/{key}_W": _spread(n_vars, fitted, found.W, 0),
+        f"varm/{key}_S": _spread(n_vars, fitted, found.S, 0),
+        f"var/{key}_fitted": _spread(n_vars, fitted, np.ones(len(fitted), bool), False),
+    }
+    for response, suffix in enumerate(_suffixes(fit.responses)):
+        table = fit.gene_table(response)
+        rank = ranks(table["loading"].abs().to_numpy(), table["gene"].to_numpy())
+        table.insert(1 + len(SCORE_COLUMNS), "rank", np.where(table["loading"].isna(), np.nan, rank))
+        for column in table.columns.drop(["gene", "gene_id"]):
+            if column == "origin":
+                kinds = pd.Index(get_args(Origin), dtype=object)
+                values = pd.Categorical.from_codes(_spread(n_vars, tested, kinds.get_indexer(table[column]), -1), kinds)
+            else:
+                values = _spread(n_vars, tested, table[column].to_numpy(float), np.nan)
+            slots[f"var/{key}_{column}{suffix}"] = values
+    return slots
+
+
+def slots_to_replace(dataset: Dataset, new_keys: Sequence[str], options: FitOptions) -> list[str]:
+    """What an earlier fit under this key wrote. Refuses to overwrite anything else."""
+    key, suffixes = options.key_added, _suffixes(options.response)
+    old = slots_of(dataset, key)
+    names = (*SCORE_COLUMNS, "rank", *TEST_COLUMNS, *(CONTROL_COLUMNS if options.control_response else ()))
+    patterns = {
+        "uns": ["{}"],
+        "varm": ["{}_W", "{}_S"],
+        "var": ["{}_fitted", *(f"{{}}_{name}{suffix}" for suffix in suffixes for name in names if name != "gene_id")],
+        "obsm": ["X_{}", "X_{}_shared", "{}_design"],
+        "obs": [f"{{}}_predicted{suffix}" for suffix in suffixes],
+        "layers": ["{}_contrastive"],
+    }
+    for container, forms in patterns.items():
+        wanted = {form.format(new) for form in forms for new in new_keys} | ({key} if container == "uns" else set())
+        for name in sorted(wanted & set(dataset.keys(container))):
+            if f"{container}/{name}" not in old:
+                raise ClrseqError(
+                    f"{container}[{name!r}] is already in {dataset.name}, and no earlier fit under {key!r} wrote it. "
+                    f"To keep it safe, choose another key, such as --key-added {key}2."
+                )
+    return old

@@ -1,0 +1,133 @@
+"""The one reader and the one writer of records, and the migration of older formats."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+from ..core.errors import ClrseqError, listing, not_found
+from ..core.options.fitting import FitOptions
+from ..io.dataset import Dataset
+from ..io.update import Update
+from .codec import decoded, encoded, texts
+from .record import Provenance, Record
+
+FORMAT_VERSION = 2
+
+
+def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
+    libraries = {name: version(name) for name in ("anndata", "numpy", "scipy")}
+    return Provenance(
+        format_version=FORMAT_VERSION,
+        clrseq_version=__version__,
+        versions={"python": platform.python_version(), **libraries},
+        params=options,
+        source=Path(dataset.name).name if dataset.path else None,
+    )
+
+
+def add_records(update: Update, header: Provenance, records: Sequence[Record], groups: pd.DataFrame | None) -> None:
+    """`groups` lists each `group`, its `key` and any `reason` for skipping it. Call this last: it lists the slots."""
+    for record in records:
+        update.add[f"uns/{record.key}"] = encoded(record) | {"key": None}
+    top = f"uns/{header.params.key_added}"
+    if groups is not None:
+        update.add[top] = encoded(header) | {"groups": groups}
+    update.add[top]["slots"] = [*update.add, *(f"layers/{layer.name}" for layer in update.layers)]
+
+
+def section_update(records: Sequence[Record], name: str) -> Update:
+    """Stores what a later command added to each record, and leaves the rest as it was written."""
+    return Update(add={f"uns/{record.key}/{name}": encoded(getattr(record, name)) for record in records})
+
+
+def keep_records(update: Update, dataset: Dataset, source_paths: list[str]) -> None:
+    """For a copy without the matrix: keep every fit, and tell each where its matrix is."""
+    update.keep = sorted(slots_of_all_fits(dataset))
+    for key in fit_keys(dataset):
+        if (witness := dataset.uns_field(key, "witness")) is not None and not len(witness["source_paths"]):
+            update.add[f"uns/{key}/witness/source_paths"] = source_paths
+
+
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 normalised by totals, and did not name the unit of replication. New parts are simply absent."""
+    design = stored["design"]
+    unit = "samples" if design["response_by_sample"] else "within_samples" if len(design["sample_names"]) else "rows"
+    return stored | {"design": design | {"unit": unit}, "params": stored["params"] | {"size_factors": "total"}}
+
+
+def _record(key: str, stored: dict[str, Any]) -> Record:
+    if stored["format_version"] == 1:
+        stored = _from_format_1(stored)
+    return decoded(stored | {"key": key}, Record, len(texts(stored["params"]["response"])))
+
+
+def fit_keys(dataset: Dataset) -> list[str]:
+    return [key for key in dataset.keys("uns") if dataset.uns_field(key, "clrseq_version") is not None]
+
+
+def _require_known_format(dataset: Dataset, key: str) -> None:
+    number = dataset.uns_field(key, "format_version")
+    if number is not None and int(number) > FORMAT_VERSION:
+        raise ClrseqError(
+            f"The fit {key!r} in {dataset.name} has format version {number}, from clrseq "
+            f"{dataset.uns_field(key, 'clrseq_version')}; this clrseq reads up to {FORMAT_VERSION}. Upgrade clrseq."
+        )
+
+
+def slots_of(dataset: Dataset, key: str) -> list[str]:
+    """What an earlier fit under this key wrote."""
+    if dataset.uns_field(key, "clrseq_version") is None:
+        return []
+    _require_known_format(dataset, key)
+    return texts(dataset.uns_field(key, "slots"))
+
+
+def slots_of_all_fits(dataset: Dataset) -> set[str]:
+    return {slot for key in fit_keys(dataset) for slot in texts(dataset.uns_field(key, "slots"))}
+
+
+def _stored(dataset: Dataset, key: str) -> dict[str, Any]:
+    if dataset.uns_field(key, "clrseq_version") is None:
+        if keys := fit_keys(dataset):
+            raise not_found(f"fit in {dataset.name} under the key", key, keys, "Name one with --key.")
+        raise ClrseqError(f"There is no fit in {dataset.name}. Run `clrseq fit`, and give its output here.")
+    _require_known_format(dataset, key)
+    return dataset.get("uns", key)
+
+
+def skipped_groups(dataset: Dataset, key: str) -> dict[str, str]:
+    """The reason for each --split-by group that could not be fitted."""
+    groups = dataset.uns_field(key, "groups")
+    return {} if groups is None else {row.group: row.reason for row in groups.itertuples() if row.reason}
+
+
+def load_records(dataset: Dataset, key: str, group: str | None = None) -> list[Record]:
+    """The fit under a key; after --split-by, each fitted group's, or one group's."""
+    stored = _stored(dataset, key)
+    if "groups" not in stored:
+        if group is not None and group != stored.get("group"):
+            raise ClrseqError(f"The fit {key!r} was not split into groups. Leave out --group.")
+        return [_record(key, stored)]
+    groups = stored["groups"]
+    if group is not None:
+        if group not in list(groups["group"]):
+            raise not_found("group", group, groups["group"])
+        groups = groups[groups["group"] == group]
+        if reason := groups["reason"].iloc[0]:
+            raise ClrseqError(f"The group {group!r} was skipped by the fit. {reason}")
+    return [_record(name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]]
+
+
+def only_fit(fits: list[Record], purpose: str) -> Record:
+    if len(fits) > 1:
+        raise ClrseqError(
+            f"{purpose} is for one group at a time. Give --group: {listing((f.group for f in fits), 30)}."
+        )
+    return fits[0]

@@ -1,1 +1,0 @@
-"""The Bayesian variant of the model."""

@@ -1,0 +1,1 @@
+"""Who is a case, what the response is, and what counts as one observation."""

@@ -1,0 +1,108 @@
+"""From the roster of a whole file to the design of one --split-by group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import UnfittableError
+from ...core.notices import counted
+from ...core.options.fitting import FitOptions
+from .confounding import confounding
+from .design import Design
+from .encoding import Encoding, encode
+from .replication import decide_unit, varies_within
+from .roster import Roster
+
+FEWEST_CASES = 4
+FEWEST_CONTROLS = 3
+# Hundreds of cells to a response value suggest scores that were given to donors.
+_CELLS_PER_VALUE_TO_WARN = 50
+_CELLS_TO_WARN = 1000
+# Cells that were scaled have no zeros left, and so can pass for samples.
+_SAMPLES_TO_WARN = 400
+
+
+def _require_enough(is_case: Array, responses: Array, left_out: dict[str, int], options: FitOptions) -> None:
+    cases, controls = int(is_case.sum()), int((~is_case).sum())
+    if not len(is_case) and not left_out:
+        raise UnfittableError("No row has this label. An earlier step, such as pseudobulk's --min-cells, removed them.")
+    if cases < FEWEST_CASES or (options.alpha > 0 and controls < FEWEST_CONTROLS):
+        noun, rows = (" sample", "cell") if options.pseudobulk else ("", "row")
+        raise UnfittableError(
+            f"Too few to fit: {counted(cases, 'case' + noun)} and {counted(controls, 'control' + noun)}, "
+            f"where at least {FEWEST_CASES} and {FEWEST_CONTROLS} are needed."
+            + "".join(f" Left out: {counted(count, rows)} {reason}." for reason, count in left_out.items())
+        )
+    for name, values in zip(options.response, responses.T, strict=True):
+        known = values[~np.isnan(values)]
+        if len(known) < FEWEST_CASES:
+            raise UnfittableError(f"Only {len(known)} of the cases have {name!r}; at least {FEWEST_CASES} must.")
+        if known.min() == known.max():
+            raise UnfittableError(f"The response {name!r} is {known[0]:g} in every case. Give one that varies.")
+
+
+def _independence_warning(design: Design, responses: dict[str, Array], rows_are_samples: bool) -> list[str]:
+    """For a design in which the rows themselves are the units."""
+    count = int(design.is_case.sum())
+    if design.unit == "within_samples" and design.n_units(cases=True) == 1:
+        return [
+            f"All {count:,} cases come from one sample, so the gene tests count each as an independent observation. "
+            "They say nothing of whether another sample would agree."
+        ]
+    if design.unit != "rows":
+        return []
+    advice = "give --sample: without it, p-values and R² are far too optimistic."
+    if count >= _CELLS_TO_WARN and not rows_are_samples:
+        return [
+            f"{count:,} cells count as independent observations. If they come from several donors or wells, {advice}"
+        ]
+    for name, values in responses.items() if not rows_are_samples or count >= _SAMPLES_TO_WARN else ():
+        known = values[~np.isnan(values)]
+        if len(known) >= _CELLS_PER_VALUE_TO_WARN * (distinct := len(np.unique(known))):
+            return [
+                f"{len(known):,} cases share only {distinct} values of {name!r}, yet count as independent. If these "
+                f"are cells and the response belongs to donors or wells, {advice}"
+            ]
+    return []
+
+
+def _control_slope_warnings(design: Design, names: Sequence[str]) -> list[str]:
+    if design.control_responses is None or not design.tested_by_slopes:
+        return []
+    return [
+        f"The cases' slopes on {name!r} are taken within samples, and under two control samples have one, since it "
+        "does not vary within them. So control_effect and the interaction are blank. To compare the samples' means "
+        "instead, give --pseudobulk --mean-response."
+        for name, values in zip(names, design.control_responses.T, strict=True)
+        if varies_within(design.units.codes, values[:, None]).sum() < 2
+    ]
+
+
+def design_of(
+    roster: Roster, group: int, options: FitOptions, rows_are_samples: bool
+) -> tuple[Design, list[Encoding], list[str]]:
+    """One group's design, its covariates' encodings, and warnings about it."""
+    rows = roster.members(group)
+    is_case, responses = roster.is_case[rows], roster.responses[rows]
+    _require_enough(is_case, responses, roster.left_out_of(group), options)
+    table = roster.covariates.iloc[rows]
+    encodings = [Encoding.learn(table[name], is_case) for name in table]
+    samples = roster.samples.take(rows).compact() if roster.samples else None
+    covariates, codes = encode(encodings, table), samples.codes[is_case] if samples else None
+    replication, warnings = decide_unit(codes, responses[is_case], covariates[is_case], options.response)
+    design = Design(
+        rows,
+        roster.names[rows],
+        is_case,
+        responses,
+        covariates,
+        samples,
+        replication,
+        None if roster.control_responses is None else roster.control_responses[rows],
+    )
+    named = dict(zip(options.response, responses[is_case].T, strict=True))
+    unit = design.pool[is_case] if design.unit == "samples" else None
+    warnings += _control_slope_warnings(design, options.response)
+    warnings += [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
+    return design, encodings, warnings + _independence_warning(design, named, rows_are_samples)

@@ -1,0 +1,1 @@
+"""Text files and workbooks as typed columns; ids, joins and gene sets."""

@@ -1,0 +1,314 @@
+"""A large table of numbers in a text file or a workbook: its header rows, its text columns and its values."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import ClrseqError
+from ..core.notices import log
+from .sheets import SPACES, Grid, heading_key, plain, separators_in, split_text, tidy, with_doubled_quotes
+from .texts import OLD_EXCEL_MARK, ZIP_MARK, decode, is_text, read_bytes
+from .workbooks import is_workbook, read_tabs
+
+GENE_HEADING = re.compile(
+    r"(ensembl|entrez|hgnc|mgi|hugo|ncbi|external)?(gene|feature|transcript|tx|probe(set)?|protein|mirna|tracking|target)"
+    r"s?(ids?|names?|symbols?|stableid)?|(ensembl|entrez|hgnc|mgi|hugo)(id|symbol)?|symbols?|idref"
+)
+_LABEL_HEADING = re.compile(r"x?|unnamed0|index|rows?(names?)?|n[or]?|\w*id|name|sample|donor|patient|subject")
+_NUMBER = re.compile(r"[+−-]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_PADDED = re.compile(r"0\d+")
+_MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "-", "."})
+_COMMENTS = re.compile(r'(?:(?:"?[#!][^\n]*|[^\S\n]*)\n)*+')
+_HEAD_LINES = 60
+_HEAD_CHARACTERS = 500_000
+# With this many values such as 1,234 and none such as 1,23, the mark is no decimal one.
+_ENOUGH_THOUSANDS = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    tab: str
+    headers: list[list[str]]  # every full row above the numbers
+    texts: dict[int, list[str]]  # by column; there is at least one
+    values: Array  # rows × `value_columns`; NaN where blank or a word
+    value_columns: list[int]
+    words: dict[int, tuple[int, str]]  # the row and text of the first word in a column of numbers
+
+
+def is_table(path: Path) -> bool:
+    """Whether the content is text or a workbook. What is neither may be an AnnData store."""
+    try:
+        if not path.is_file() or h5py.is_hdf5(path):
+            return False
+    except OSError:
+        return False
+    start = read_bytes(path, 1 << 16)
+    if start.startswith(ZIP_MARK):
+        return is_workbook(path)
+    # A failed download, such as an error page, keeps the name of the store that it should have been.
+    if path.suffix.lower() in (".h5ad", ".h5", ".zarr") and start.count(b"\t") + start.count(b",") < 20:
+        return False
+    return start.startswith(OLD_EXCEL_MARK) or is_text(start)
+
+
+def heads_labels(heading: str) -> bool:
+    """Whether a column of numbers under this heading names or counts the rows."""
+    return any(pattern.fullmatch(heading_key(heading)) for pattern in (GENE_HEADING, _LABEL_HEADING))
+
+
+def _is_number(cell: str) -> bool:
+    return cell.isdigit() or bool(_NUMBER.fullmatch(cell))
+
+
+def _is_word(cell: str) -> bool:
+    return not _is_number(cell) and cell.lower() not in _MISSING
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the first lines show under one separator."""
+
+    separator: str
+    headers: list[list[str]]
+    first_line: int  # of the numbers
+    sample: list[list[str]]  # some rows of numbers
+    numeric: list[int]
+
+    @staticmethod
+    def of(grid: Grid, comment: list[str]) -> _Layout | None:
+        latest = [cells for _, cells in grid.rows[len(grid.rows) // 2 :]]
+        if len(grid.rows) < 2:
+            return None
+        width, count = Counter(map(len, latest)).most_common(1)[0]
+        latest = [cells for cells in latest if len(cells) == width]
+        numeric = [
+            column
+            for column, cells in enumerate(zip(*latest, strict=True))
+            if column and sum(map(_is_number, cells)) > sum(map(_is_word, cells))
+        ]
+        full = [row for row in grid.rows if len(row[1]) >= width - 1 and 2 * sum(map(bool, row[1])) > len(numeric)]
+        if not numeric or 4 * count < len(grid.rows) or not full:
+            return None
+
+        def is_header(cells: list[str]) -> bool:
+            words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
+            return 2 * words >= len(numeric) or not cells[0] or bool(GENE_HEADING.fullmatch(heading_key(cells[0])))
+
+        start = next((index for index, (_, cells) in enumerate(full) if not is_header(cells)), len(full))
+        headers = [cells for _, cells in full[:start]]
+        if not headers:  # the header is behind a # sign, or the samples are numbered
+            headers, start = ([comment], 0) if len(comment) == width else ([full[0][1]], 1)
+        if start == len(full):
+            return None
+        # R writes no heading above its row names, but a line may also just end with a separator.
+        has_last = any(cells[-1] for cells in latest)
+        headers = [["", *cells] if len(cells) == width - 1 and has_last else cells for cells in headers]
+        headers = [cells + [""] * (width - len(cells)) for cells in headers]
+        return _Layout(grid.separator, headers, full[start][0], [cells for _, cells in full[start:]], numeric)
+
+    def marks(self) -> tuple[str, str | None]:
+        """The decimal mark and the thousands mark."""
+        cells = [row[column] for row in self.sample for column in self.numeric[:500] if column < len(row)]
+        for mark, other in (",.", ".,"):
+            marked = [cell for cell in cells if mark in cell and _is_number(cell)]
+            grouped = re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?")
+            if marked and all(map(grouped.fullmatch, marked)):
+                whole = [cell for cell in cells if cell.isdigit()]
+                rare = len(marked) * _ENOUGH_THOUSANDS < len(whole) - whole.count("0")
+                by_size = len(marked) >= _ENOUGH_THOUSANDS or mark == "," or rare
+                by_size = by_size and any(cell != "0" for cell in whole) and max(map(len, whole)) < 4
+                if by_size or any(other in cell or cell.count(mark) > 1 for cell in marked):
+                    return other, mark
+        with_comma = sum("," in cell and _is_number(cell) for cell in cells)
+        with_point = sum("." in cell and _is_number(cell) for cell in cells)
+        return "," if with_comma > with_point or (self.separator == ";" and not with_point) else ".", None
+
+    def text_columns(self) -> list[int]:
+        """Ids such as 007 are text too."""
+        numeric = set(self.numeric)
+        padded = {c for c in self.numeric[:5] for row in self.sample if c < len(row) and _PADDED.fullmatch(row[c])}
+        return [column for column in range(len(self.headers[0])) if column not in numeric or column in padded]
+
+
+def _workbook_text(content: bytes, path: Path) -> tuple[str, str]:
+    """The first of the large tabs, and its rows as TSV."""
+    tabs = read_tabs(content, path, streamed=True)
+    sizes = {name: sum(sum(map(bool, row)) for row in rows) for name, rows in tabs.items()}
+    name = next((name for name, size in sizes.items() if 2 * size >= max(sizes.values())), "")
+    if sum(size > 0 for size in sizes.values()) > 1:
+        log.info("%s has several tabs. The table is read from %r.", path.name, name)
+    rows, text = tabs.get(name, []), io.StringIO()
+    width = max(map(len, rows), default=0)
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows((row + [""] * width)[margin:width] for row in rows)
+    return name, text.getvalue()
+
+
+def _head(text: str, start: int) -> str:
+    end = start
+    for count in range(_HEAD_LINES):
+        end = text.find("\n", end) + 1 or len(text)
+        if count > 5 and end - start > _HEAD_CHARACTERS:
+            break
+    return text[start:end]
+
+
+def _marked_rows(text: str, start: int, separator: str) -> list[list[str]]:
+    """Later rows that show a decimal or thousands mark, which a table with its small counts first does not at once."""
+    lines = []
+    for pattern in map(re.compile, (r"\.\d{3}(?!\d)", r',\d+"' if separator == "," else r",\d")):
+        end, size = start, 0
+        for _ in range(_HEAD_LINES):
+            if size > _HEAD_CHARACTERS or not (found := pattern.search(text, end)):
+                break
+            end = text.find("\n", found.end()) + 1 or len(text)
+            lines.append(text[text.rfind("\n", 0, found.start()) + 1 : end])
+            size += len(lines[-1])
+    return [cells for line in dict.fromkeys(lines) for _, cells in split_text(line, separator).rows]
+
+
+def _find_layout(text: str, path: Path) -> tuple[_Layout, int]:
+    """The layout, and how many lines come before its numbers."""
+    comments = _COMMENTS.match(text)
+    start = comments.end() if comments else 0
+    head, last_comment = _head(text, start), text[:start].strip().rpartition("\n")[2].lstrip("# ")
+    layouts = []
+    for separator in separators_in(head):
+        comment = next((cells for _, cells in split_text(last_comment, separator).rows), [])
+        if layout := _Layout.of(split_text(head, separator), comment):
+            layouts.append(layout)
+    if not layouts:
+        shown = f"It starts with {head.strip()[:60]!r}." if head.strip() else "It is empty."
+        raise ClrseqError(
+            f"{path} is neither an .h5ad file nor a table of numbers under a header of names. {shown} "
+            "Give a table with a gene in each row and a sample in each column, or the other way round."
+        )
+    best = max(layouts, key=lambda layout: len(layout.numeric))
+    later = [row for row in _marked_rows(text, start + len(head), best.separator) if len(row) == len(best.headers[0])]
+    return replace(best, sample=best.sample + later), text.count("\n", 0, start) + best.first_line - 1
+
+
+def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataFrame:
+    start = 0
+    for _ in range(skipped):
+        start = text.index("\n", start) + 1
+    decimal, thousands = layout.marks()
+    width = len(layout.headers[0])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            return pd.read_csv(
+                io.BytesIO(text[start:].encode(errors="replace")),
+                sep=layout.separator,
+                header=None,
+                names=range(width),
+                index_col=False,
+                dtype=dict.fromkeys(layout.text_columns(), object),
+                na_filter=False,
+                skipinitialspace=layout.separator not in (" ", SPACES),
+                decimal=decimal,
+                thousands=thousands,
+                # Chunks save memory on a long table, but on a wide one each has only a few rows.
+                low_memory=width < 2000,
+            )
+    except (ValueError, pd.errors.ParserWarning) as error:
+        if found := re.search(r"fields in line (\d+)", str(error)):
+            raise ClrseqError(
+                f"Line {skipped + int(found[1])} of {path} has more values than its header has names. "
+                "Put quotes around values that contain the separator."
+            ) from error
+        raise ClrseqError(
+            f"{path} cannot be read as a table ({str(error).strip()}). "
+            "Check that its quotes are paired, and that every line has as many values as the header has names."
+        ) from error
+
+
+def _require_own_lines(body: pd.DataFrame, layout: _Layout, path: Path) -> None:
+    """Two stray quotes make one value of all the lines between them."""
+    for column in layout.text_columns():
+        for cell in body[column]:
+            if isinstance(cell, str) and "\n" in cell and cell.count(layout.separator) >= len(layout.numeric):
+                start = cell.split(layout.separator)[0][:40]
+                raise ClrseqError(
+                    f"In {path}, a quote opens before {start!r} and does not close on its line, so the rows after it "
+                    "would be lost. Remove the stray quotes."
+                )
+
+
+def _tidied(cells: Sequence[object]) -> list[str]:
+    return [tidy(str(cell)) if cell == cell else "" for cell in cells]
+
+
+def _as_numbers(cells: Array, marks: tuple[str, str | None]) -> tuple[Array, Array]:
+    """A column that the parser left as text: its numbers, and which cells hold words."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    numbers, is_word = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
+    for index, value in enumerate(distinct):
+        if isinstance(value, str):
+            value = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", plain(value)).lstrip("'")
+            value = value.replace(marks[1], "") if marks[1] else value
+            value = value.replace(",", ".") if marks[0] == "," else value
+        try:
+            numbers[index] = float(value)
+        except (ValueError, OverflowError):
+            is_word[index] = str(value).lower() not in _MISSING
+    return numbers[codes], is_word[codes]
+
+
+def read_table(path: Path) -> Table:
+    content, tab = read_bytes(path), ""
+    if content.startswith(ZIP_MARK):
+        tab, text = _workbook_text(content, path)
+    else:
+        text = with_doubled_quotes(decode(content, path))
+    del content
+    if text.startswith("%%MatrixMarket"):
+        raise ClrseqError(f"{path} is a Matrix Market file, which has no names. Read it with scanpy, and save .h5ad.")
+    # GEO's series matrix ends with a marker, which would make every column one of text.
+    text = text.rstrip("\n\x1a").removesuffix("!series_matrix_table_end")
+    layout, skipped = _find_layout(text, path)
+    body, marks, as_text = _read_body(text, layout, skipped, path), layout.marks(), set(layout.text_columns())
+    del text
+    _require_own_lines(body, layout, path)
+    # Notes, blank rows and repeats of the header, as from joining files end to end.
+    first, last = np.array(_tidied(body[0]), dtype=object), layout.numeric[-1]
+    is_note = np.array([cell.startswith(("#", "!")) for cell in first], bool)
+    if body[last].dtype.kind not in "iuf":
+        ends = np.array(_tidied(body[last]), dtype=object)
+        is_note |= (first == layout.headers[-1][0]) & (ends == layout.headers[-1][last])
+    body = body[~is_note] if is_note.any() else body
+
+    is_parsed = np.array([dtype.kind in "iuf" for dtype in body.dtypes], bool)
+    values = np.empty(body.shape, order="F")
+    values[:, is_parsed] = body.loc[:, is_parsed].to_numpy(dtype=float)
+    texts, words = {0: list(first[~is_note])}, {}
+    for column in np.flatnonzero(~is_parsed)[1:].tolist():
+        cells = body[column].to_numpy()
+        values[:, column], is_word = _as_numbers(cells, marks)
+        if is_word.sum() >= (~np.isnan(values[:, column])).sum() or (column in as_text and column in layout.numeric):
+            texts[column] = _tidied(cells)
+        elif is_word.any():
+            words[column] = (int(is_word.argmax()), str(cells[is_word.argmax()]))
+    # The names need not be in the first column.
+    if any(map(any, list(texts.values())[1:])) and not heads_labels(layout.headers[-1][0]):
+        numbers, is_word = _as_numbers(first[~is_note], marks)
+        if not is_word.any() and not (np.diff(numbers) == 1).all() and not any(map(_PADDED.fullmatch, texts[0])):
+            values[:, 0] = numbers
+            del texts[0]
+    value_columns = [column for column in range(body.shape[1]) if column not in texts]
+    del body
+    return Table(path, tab, layout.headers, texts, values[:, value_columns], value_columns, words)

@@ -1,0 +1,156 @@
+"""Which way round a count table is, and which of its columns are samples or genes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import ClrseqError, listing
+from ..core.notices import log
+from .count_tables import GENE_HEADING, Table
+from .ids import Ids, file_stem, id_key, ids_within
+from .labels import label_text
+from .links import all_whole, holds_row_numbers, names_ids
+from .metadata import Sheet
+from .sheets import Grid, heading_key
+
+_POSITION = r"chr|chrom|chromosome(name)?|seqnames?|(gene|tx)?(start|end|stop)(position)?|strand"
+# Numbers that counting and testing tools write beside the samples.
+_ABOUT_A_GENE = re.compile(
+    rf"{_POSITION}|\w*length\w*|(gene|exonic)?(len|width|size)|gc(content)?|entrez\w*|tax(on)?id|"
+    r"basemean|log2?f(old)?c(hange)?|lfcse|logcpm|aveexpr|stat|p(val(ue)?|adj)|adjpval|fdr|qvalue|total|sum|mean|average"
+)
+_KNOWN_GENE = re.compile(r"ENS[A-Z]*[GT]\d{9,}.*|ACTB|GAPDH|B2M|RP[LS]\d\d?A?|(hsa|mmu)-(mir|let)-.*", re.IGNORECASE)
+
+
+def is_position(heading: str) -> bool:
+    return bool(re.fullmatch(_POSITION, heading_key(heading)))
+
+
+def is_gene_heading(heading: str) -> bool:
+    return bool(GENE_HEADING.fullmatch(heading_key(heading)))
+
+
+def describes_genes(heading: str) -> bool:
+    return is_gene_heading(heading) or bool(_ABOUT_A_GENE.fullmatch(heading_key(heading)))
+
+
+def cells_of(table: Table, column: int) -> list[str]:
+    if column in table.texts:
+        return table.texts[column]
+    numbers = table.values[:, table.value_columns.index(column)]
+    return ["" if np.isnan(number) else label_text(number) for number in numbers]
+
+
+@dataclass(frozen=True)
+class Orientation:
+    header: list[str]
+    sample_column: int | None  # where the samples are named, if they are rows
+    samples: list[str]  # for each row or each column of numbers, under the sheet's ids where it has them
+    in_sheet: list[int]  # each one's row in the sheet, or -1
+    sheet: Sheet | None = None
+    sheet_ids: Sequence[str] = ()
+
+
+def _without_paths(names: Sequence[str]) -> list[str]:
+    stems = [file_stem(name) for name in names]
+    return stems if len(set(stems)) == len(set(names)) else list(names)
+
+
+def _axes(table: Table) -> Iterator[Orientation]:
+    """Every place where the samples' names could be."""
+    for header in table.headers[::-1]:
+        names = [header[column] for column in table.value_columns]
+        yield Orientation(header, None, names, [-1] * len(names))
+    header = table.headers[-1]
+    numbered = [column for column in table.value_columns[:3] if column == 0 or names_ids(header[column])]
+    for column in [*table.texts, *numbered]:
+        names = cells_of(table, column)
+        if names and not is_position(header[column]):
+            yield Orientation(header, column, names, [-1] * len(names))
+
+
+def _sheet_rows(ids: Ids, cells: list[str]) -> dict[int, int]:
+    """For each of our names that the column has, its row."""
+    ours, theirs = ids.pair(cells)
+    row_of = {code: row for row, code in enumerate(theirs.tolist()) if code >= 0}
+    rows = {index: row_of[ours[index]] for index in np.flatnonzero(ours >= 0).tolist()}
+    if len(rows) < len(ids.names) <= 10 * len(cells) and 8 * len(set(cells)) > len(cells):
+        unclaimed = {cells[row]: row for row in np.flatnonzero(theirs < 0).tolist()}
+        inside = {i: text for i, text in ids_within(ids.names, cells).items() if i not in rows and text in unclaimed}
+        if len(set(inside.values())) == len(inside):
+            rows |= {index: unclaimed[text] for index, text in inside.items()}
+    return rows
+
+
+def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[int, int]) -> Orientation:
+    cells = sheet.cells(column)
+    renamed = [
+        cells[rows[index]] if index in rows and id_key(name) != id_key(cells[rows[index]]) else name
+        for index, name in enumerate(_without_paths(axis.samples))
+    ]
+    names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
+    if changed := [(old, new) for old, new in zip(axis.samples, names, strict=True) if old != new]:
+        log.info("Samples take the sheet's ids: %r is %r, and so on.", *changed[0])
+    return Orientation(
+        axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet, cells
+    )
+
+
+def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
+    """The axis that has the most of its names, and the greatest share of them, in some column of the sheet."""
+    best, found = (False, 0.0), None
+    # Every row counts, since ids show themselves wherever the sheet's header is.
+    sheets = [Sheet(table.path, [""] * max(len(cells) for _, cells in g.rows), g.rows, g) for g in grids if g.rows]
+    for axis in sorted(_axes(table), key=lambda axis: len(axis.samples)):
+        distinct, is_header = len(set(axis.samples)), axis.sample_column is None
+        under_genes = axis.sample_column is not None and is_gene_heading(axis.header[axis.sample_column])
+        if found and (under_genes or distinct > 10 * max(len(sheet.rows) for sheet in sheets)):
+            continue
+        ids, only_numbers = Ids(axis.samples), all_whole(axis.samples)
+        named = axis.sample_column is None or not holds_row_numbers(axis.header[axis.sample_column], axis.samples)
+        for sheet in sheets:
+            for column in range(len(sheet.header)):
+                rows = _sheet_rows(ids, sheet.cells(column))
+                count = len({axis.samples[index] for index in rows})
+                # Genes that are known by numbers match any column of ages by chance.
+                enough = count > distinct * (0.1 if is_header else 0.5) or (
+                    not only_numbers and 2 * count >= len(sheet.rows) - 1
+                )
+                if enough and count >= (1 if len(axis.samples) == 1 else 2) and (named, count**2 / distinct) > best:
+                    best, found = (named, count**2 / distinct), (axis, sheet, column, rows)
+    return _under_sheet_ids(*found) if found else None
+
+
+def _gene_likeness(names: Sequence[str], known: Collection[str]) -> int:
+    return sum(name in known or bool(_KNOWN_GENE.fullmatch(name)) for name in names)
+
+
+def by_look(table: Table, known_genes: Collection[str]) -> Orientation:
+    """With no sheet: by names that are surely genes, then by the headings, then by the shape."""
+    axes = list(_axes(table))
+    across = max((axis for axis in axes if axis.sample_column is None), key=lambda axis: len(set(axis.samples)))
+    down = max(
+        (axis for axis in axes if axis.sample_column is not None),
+        key=lambda axis: (len(set(axis.samples)), not all_whole(axis.samples)),
+        default=None,
+    )
+    headings = [across.header[column] for column in table.texts]
+    rows, columns = table.values.shape
+    votes = (
+        max(_gene_likeness(cells, known_genes) for cells in table.texts.values())
+        - _gene_likeness(across.samples, known_genes),
+        any(map(is_gene_heading, headings)) - any(names_ids(h) and len(heading_key(h)) > 2 for h in headings),
+        (rows >= 2 * columns) - (columns >= 2 * rows),
+    )
+    if down and not any(votes):
+        raise ClrseqError(
+            f"It is not clear whether the genes of {table.path} are its rows ({listing(down.samples[:2])}…) or its "
+            f"columns ({listing(across.samples[:2])}…). Head its first column 'gene' or 'sample', whichever it holds, "
+            "or give a --metadata sheet that lists the samples."
+        )
+    chosen = across if down is None or next(filter(None, votes)) > 0 else down
+    return Orientation(chosen.header, chosen.sample_column, _without_paths(chosen.samples), chosen.in_sheet)
