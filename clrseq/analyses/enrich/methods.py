@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..genes.fdr import benjamini_hochberg
+from ...linear_model.fdr import benjamini_hochberg
 
 
 def over_representation(order: list[int], sets: dict[str, list[int]], top: int) -> pd.DataFrame:

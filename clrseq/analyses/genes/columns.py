@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ...core.arrays import Array
-from .fdr import benjamini_hochberg
+from ...linear_model.fdr import benjamini_hochberg
 from .moderation import moderate
 from .regression import Slopes
 

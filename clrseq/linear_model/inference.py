@@ -1,0 +1,60 @@
+"""Tests of a fit's coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from ..core.arrays import Array
+from .fdr import benjamini_hochberg
+from .fitting import LinearFit
+from .sums import times
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One number for each gene, with its standard error and its t test."""
+
+    effect: Array
+    se: Array
+    df: Array
+
+    @staticmethod
+    def unknown(n_genes: int) -> Estimate:
+        return Estimate(*np.full((3, n_genes), np.nan))
+
+    @cached_property
+    def t(self) -> Array:
+        return self.effect / np.maximum(self.se, 1e-12 * np.abs(self.effect) + 1e-300)
+
+    @cached_property
+    def pval(self) -> Array:
+        return 2 * stdtr(self.df, -np.abs(self.t))
+
+    @cached_property
+    def padj(self) -> Array:
+        return benjamini_hochberg(self.pval)
+
+
+def t_test(fit: LinearFit, contrast: Array | int = 0) -> Estimate:
+    """Of one term, by its place, or of a weighted sum of terms."""
+    weights = np.eye(len(fit.coefficients))[contrast] if isinstance(contrast, int) else np.asarray(contrast, float)
+    used = np.flatnonzero(weights)
+    weights = weights[used]
+    unscaled = fit.unscaled[:, used][:, :, used] @ weights @ weights
+    effect = np.where(np.isnan(fit.variance), np.nan, weights @ fit.coefficients[used])
+    return Estimate(effect, np.sqrt(unscaled[fit.pattern] * fit.variance), fit.df_total)
+
+
+def f_test(fit: LinearFit, terms: Array | slice = slice(None)) -> tuple[Array, Array]:
+    """The F statistic and p-value for some terms being zero together."""
+    coefficients, unscaled = fit.coefficients[terms], fit.unscaled[:, terms][:, :, terms]
+    count = len(coefficients)
+    is_known = ~np.isnan(unscaled).any(axis=(1, 2), keepdims=True)
+    precision = np.linalg.inv(np.where(is_known, unscaled, np.eye(count)))
+    explained = (coefficients * times(precision, fit.pattern, coefficients)).sum(axis=0) / count
+    statistic = explained / np.maximum(fit.variance, 1e-24 * explained + 1e-300)
+    return statistic, fdtrc(count, fit.df_total, statistic)

@@ -1,0 +1,79 @@
+"""Empirical Bayes moderation of the genes' variances (Smyth 2004), as in limma's `eBayes`."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import digamma, fdtrc, polygamma
+
+from ..core.arrays import Array
+from .fitting import LinearFit
+from .splines import natural_spline
+
+_FEWEST_GENES = 3
+_AS_GOOD_AS_KNOWN = 1e12
+# Where each gene has a trust of its own, a prior of endless degrees of freedom would override any doubt.
+_MOST_TRUSTED = 100
+
+
+def spline_trend(abundance: Array) -> Array:
+    """The columns of limma's `trend=TRUE`."""
+    count = min(1 + sum(len(abundance) >= least for least in (3, 6, 30)), len(np.unique(abundance)))
+    if count < 2:
+        return np.empty((len(abundance), 0))
+    return natural_spline(abundance, np.unique(np.quantile(abundance, np.linspace(0, 1, count))))
+
+
+def _inverse_trigamma(value: float) -> float:
+    guess = 0.5 + 1 / value
+    for _ in range(50):
+        step = polygamma(1, guess) * (1 - polygamma(1, guess) / value) / polygamma(2, guess)
+        guess += step
+        if -step < 1e-10 * guess:
+            break
+    return float(guess)
+
+
+def prior_of(fit: LinearFit, trend: Array | None = None) -> tuple[Array, float]:
+    """Each gene's typical variance, and its degrees of freedom. A constant gene says nothing of the others."""
+    varies = fit.variance > 0
+    variance = np.maximum(fit.variance[varies], 1e-5 * np.median(fit.variance[varies]))
+    distinct, of_gene = np.unique(fit.df_residual[varies] / 2, return_inverse=True)
+    logs = np.log(variance) - (digamma(distinct) - np.log(distinct))[of_gene]
+    design = np.ones((len(varies), 1))
+    if trend is not None and len(logs) > 2 * (trend.shape[1] + 1):
+        design = np.hstack([design, trend])
+    slopes, _, rank, _ = np.linalg.lstsq(design[varies], logs, rcond=None)
+    typical = design @ slopes
+    excess = ((logs - typical[varies]) ** 2).sum() / (len(logs) - rank) - polygamma(1, distinct)[of_gene].mean()
+    if excess <= 1e-12:
+        return np.exp(typical) if rank > 1 else np.full(len(varies), variance.mean()), _AS_GOOD_AS_KNOWN
+    df_prior = 2 * _inverse_trigamma(float(excess))
+    return np.exp(typical + digamma(df_prior / 2) - np.log(df_prior / 2)), df_prior
+
+
+def typicality(fit: LinearFit, trend: Array | None) -> Array:
+    """Near 0 for a gene that varies far more than its like, as a sex gene does, and 1 for the rest.
+
+    It is the number of genes expected that far above the prior, over the number seen (after Phipson et al. 2016).
+    """
+    chance = np.ones(len(fit.variance))
+    if (fit.variance > 0).sum() >= _FEWEST_GENES:
+        prior, df_prior = prior_of(fit, trend)
+        ratio = np.nan_to_num(fit.variance / prior)
+        top = np.argsort(-ratio)[: len(ratio) // 2]
+        expected = len(ratio) * fdtrc(fit.df_residual[top], df_prior, ratio[top])
+        chance[top] = np.fmin(expected / (np.arange(len(top)) + 0.5), 1)
+    return chance
+
+
+def moderate(fit: LinearFit, trend: Array | None = None, trust: Array | None = None) -> LinearFit:
+    """The fit, with variances shrunk towards what is typical.
+
+    `trend` has columns that the typical variance follows, and `trust` scales each gene's shrinking.
+    """
+    if (fit.variance > 0).sum() < _FEWEST_GENES:
+        return fit
+    prior, df_prior = prior_of(fit, trend)
+    weight = df_prior if trust is None else trust * min(df_prior, _MOST_TRUSTED)
+    variance = (weight * prior + fit.df_residual * fit.variance) / (weight + fit.df_residual)
+    return replace(fit, variance=variance, df_prior=weight)

@@ -1,0 +1,51 @@
+"""Precision weights. A missing value is a weight of zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Genes with the same weights share a pattern, and so share the work on the design."""
+
+    table: Array  # rows × patterns
+    pattern: Array  # each gene's
+
+    @staticmethod
+    def by_row(weights: Array, n_genes: int) -> Weights:
+        return Weights(weights[:, None], np.zeros(n_genes, int))
+
+    @staticmethod
+    def of(values: Array, weights: Weights | Array | None) -> Weights:
+        """From a weight for each row or for each value, if there are any, and the gaps in the values."""
+        n_rows, n_genes = values.shape
+        if weights is None:
+            weights = np.ones(n_rows)
+        if not isinstance(weights, Weights):
+            weights = Weights.by_row(weights, n_genes) if weights.ndim == 1 else Weights(weights, np.arange(n_genes))
+        return weights.with_gaps(values)
+
+    def with_gaps(self, values: Array) -> Weights:
+        gapped = np.flatnonzero(np.isnan(values.sum(axis=0)))
+        if not len(gapped):
+            return self
+        pattern = self.pattern.copy()
+        pattern[gapped] = self.table.shape[1] + np.arange(len(gapped))
+        own = self.of_genes(gapped) * ~np.isnan(values[:, gapped])
+        return Weights(np.hstack([self.table, own]), pattern)
+
+    def of_genes(self, genes: Array | slice = slice(None)) -> Array:
+        """Rows × genes."""
+        return self.table[:, self.pattern[genes]]
+
+    def of_rows(self, rows: Array) -> Weights:
+        return Weights(self.table[rows], self.pattern)
+
+    def for_genes(self, genes: Array | slice) -> Weights:
+        used, pattern = np.unique(self.pattern[genes], return_inverse=True)
+        return Weights(self.table[:, used], pattern)
