@@ -16,7 +16,7 @@ from clrseq.cli import app
 from clrseq.io.dataset import open_dataset
 from clrseq.io.store import quiet_anndata
 from clrseq.results.reopening import FittedData
-from clrseq.results.storage import load_records
+from clrseq.results.storage import load_fits
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("CLRSEQ_DATA", ROOT.parent / "shared" / "data"))
@@ -118,4 +118,4 @@ def bulk_counts(seed=0, cases=30, controls=15, genes=200):
 
 def folds_of(fit, count=5):
     dataset = open_dataset(fit)
-    return FittedData(dataset, load_records(dataset, "clr")[0]).design.folds(count, 0)
+    return FittedData(dataset, load_fits(dataset, "clr")[0]).design.folds(count, 0)

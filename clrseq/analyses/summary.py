@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from ..messages.verdict import grade, permutation_p
+from ..linear_model.fdr import FDR
+from ..results.fit_set import FitSet
+from ..results.grades import grade, permutation_p
 from ..results.rankings import origin_counts, top_genes
 from ..results.record import Record
-from .genes.columns import FDR
 
 _COUNTS = ["cases", "controls", "case_samples", "control_samples"]
 _SIZES = ["genes", "dims", "shared_dims", "significant_genes"]
@@ -46,7 +45,7 @@ def _row(fit: Record, response: int) -> dict[str, object]:
         "heldout_deviance_explained": accuracy.deviance_explained,
         "unit": fit.design.unit,
     }
-    if fit.gene_tests is None:
+    if not fit.has("effect"):
         return row
     return row | {
         "tested_genes": len(table),
@@ -56,8 +55,8 @@ def _row(fit: Record, response: int) -> dict[str, object]:
     }
 
 
-def metrics(fits: Sequence[Record], skipped: dict[str, str]) -> pd.DataFrame:
+def metrics(fits: FitSet) -> pd.DataFrame:
     rows = [_row(fit, index) for fit in fits for index in range(len(fit.responses))]
-    rows += [{"group": name, "status": "skipped", "reason": why} for name, why in skipped.items()]
+    rows += [{"group": name, "status": "skipped", "reason": why} for name, why in fits.skipped.items()]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys([*_COUNTS, *_SIZES, *_FOUND], "Int64"))
     return table.sort_values("group", kind="stable", ignore_index=True)

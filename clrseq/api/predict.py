@@ -15,6 +15,7 @@ from ..core.options.choices import LabelValues, Layout, ModelName, Recenter, Sca
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
 from ..io.passes.runner import running
+from ..messages.announcements import warn_of_predictor
 from ..results.changes import open_fits
 
 
@@ -94,6 +95,9 @@ def predict(
     fits = open_fits(fitted, key, group)
     with running(threads, scheduler, workers) as runner:
         table = run_prediction(runner, fits, new, options)
+    for fit in fits:
+        if fit.group is None or (table["group"] == fit.group).any():
+            warn_of_predictor(fit, model, posterior)
     if plot is not None and table.attrs["validation"]:
         save(validation(table), Path(plot))
     elif plot is not None:

@@ -10,8 +10,10 @@ from ..core.options.choices import Direction, Origin, Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
 from ..messages.announcements import warn_of_gene_list
+from ..messages.caveats import loading_doubt
 from ..results.changes import open_fits
-from ..results.rankings import LATER_COLUMNS, filtered, loading_doubt, ranked
+from ..results.columns import LATER_NAMES
+from ..results.rankings import filtered, ranked
 from ..results.record import combined
 
 
@@ -61,7 +63,7 @@ def rank_genes(
     for fit in open_fits(data, key, group):
         for index in range(len(fit.responses)) if response is None else [fit.response_index(response)]:
             table = filtered(fit, ranked(fit, index, by, direction, component), by, fdr, origins)
-            tables.append(fit.labelled(table.iloc[:top], LATER_COLUMNS))
+            tables.append(fit.labelled(table.iloc[:top], LATER_NAMES))
             warn_of_gene_list(fit, index)
             if (
                 by == "loading"

@@ -11,7 +11,6 @@ from ..io.dataset import Data, PathLike, open_dataset
 from ..reporting.page import page
 from ..results.changes import open_fits
 from ..results.rankings import best_order, genes_for
-from ..results.storage import skipped_groups
 
 
 @documented
@@ -33,7 +32,7 @@ def report(
         The page to write. Its name must end in .html.
     by
         The order of the gene table and of the plotted genes: score, effect, pval, loading, association or weight.
-        By default, score; or loading for a fit of format 1.
+        By default, score; or loading for a fit that has no scores.
     group
         Report on one `split_by` group. By default, all of them, with a comparison.
     """
@@ -46,7 +45,6 @@ def report(
     fits = open_fits(dataset, key, group)
     by = by or best_order(fits[0])
     genes_for(fits[0], 0, by)  # refuses an order that the fit lacks, before anything is drawn
-    skipped = skipped_groups(dataset, key) if group is None else {}
-    text = page(dataset, fits, skipped, key, by, source, threads)
+    text = page(dataset, fits.fits, fits.skipped, key, by, source, threads)
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")

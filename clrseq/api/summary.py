@@ -4,9 +4,8 @@ import pandas as pd
 
 from ..analyses.summary import metrics
 from ..core.options.docstrings import documented
-from ..io.dataset import Data, open_dataset
+from ..io.dataset import Data
 from ..results.changes import open_fits
-from ..results.storage import skipped_groups
 
 
 @documented
@@ -15,6 +14,4 @@ def summary(data: Data, *, group: str | None = None, key: str = "clr") -> pd.Dat
 
     `verdict` is `predicts`, `weak`, `none` or `unknown`. It and `heldout_r2` are those of the paper's model.
     """
-    dataset = open_dataset(data)
-    skipped = {name: why for name, why in skipped_groups(dataset, key).items() if group in (None, name)}
-    return metrics([] if group in skipped else open_fits(dataset, key, group), skipped)
+    return metrics(open_fits(data, key, group, allow_skipped=True))

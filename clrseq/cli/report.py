@@ -18,7 +18,8 @@ def report(
     data: options.Fitted,
     output: Annotated[Path, options.output("The page to write.", "REPORT.html")],
     by: Annotated[
-        Score | None, options.option(f"{SHARED['by']} Default: score, or loading for a fit of format 1.", "ORDER")
+        Score | None,
+        options.option(f"{SHARED['by']} Default: score, or loading for a fit that has no scores.", "ORDER"),
     ] = None,
     group: options.Group = None,
     key: options.Key = "clr",

@@ -155,8 +155,8 @@ def own_offsets(moments: Moments, k: int) -> tuple[Array, Array]:
 def isolate(moments: Moments, n_responses: int, response: int) -> tuple[Group, int]:
     """Rows freed of their own offsets, with one response, and the degrees of freedom left."""
     pattern = tuple(index == response for index in range(n_responses))
-    freedom = round(moments.count) - 1 - len(covariate_roots(moments, n_responses)[0])
-    return remove_offsets(moments, pattern, *own_offsets(moments, n_responses)), freedom
+    df = round(moments.count) - 1 - len(covariate_roots(moments, n_responses)[0])
+    return remove_offsets(moments, pattern, *own_offsets(moments, n_responses)), df
 
 
 def unlinked(problem: Problem, responses: Array) -> Problem:

@@ -1,7 +1,7 @@
 """One linear model for each gene, on arrays only. As in limma, fitting is apart from testing.
 
-    fitted = fit(values, design, weights)
-    tested = t_test(moderate(fitted), contrast)
+fitted = fit(values, design, weights)
+tested = t_test(moderate(fitted), contrast)
 """
 
 from .fdr import benjamini_hochberg

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..analyses.genes.columns import FDR
 from ..core.notices import counted, log
+from ..core.options.choices import ModelName
+from ..linear_model.fdr import FDR
 from ..pipeline.fitting import Outcome
+from ..results.grades import grade, total_grade
 from ..results.record import Record
 from .caveats import fit_caveats, independence_caveats, mixing_caveat, outlier_caveat
 from .description import row_noun, summary_text
-from .verdict import Remark, closing_remarks, gene_verdict, say, signal_verdict, size_cautions
+from .verdict import Remark, closing_remarks, gene_verdict, model_verdict, say, signal_verdict, size_cautions
 
 
 def announce_fit(outcome: Outcome) -> None:
@@ -34,7 +36,7 @@ def announce_fit(outcome: Outcome) -> None:
         say(replace(fits[0], group=None), remark)
     for reason, count in outcome.ungrouped.items():
         log.info("Also left out: %s %s.", counted(count, row_noun(fits[0])), reason)
-    for group, reason in outcome.skipped.items():
+    for group, reason in fits.skipped.items():
         log.warning("Skipped %s. %s", group, reason)
 
 
@@ -113,3 +115,17 @@ def announce_enrich(fit: Record) -> None:
             "%s%s of %d at padj < 0.05 for %s, in %s by %s.", fit.prefix, found, len(table), name, among, fit.enrich.by
         )
         warn_of_gene_list(fit, fit.response_index(name))
+
+
+def warn_of_predictor(fit: Record, model: ModelName, posterior: bool) -> None:
+    """Says so if the model that `predict` used did poorly in the fit itself."""
+    if posterior:
+        _warn(fit, mixing_caveat(fit))
+    for response, name in enumerate(fit.responses):
+        total = fit.accuracy(response).heldout_r2_total
+        total_predicts = total_grade(fit, response) == "predicts"
+        if model == "total" and not total_predicts:
+            _warn(fit, f"The total model predicted held-out {name} poorly or not at all (R² = {total:.2f}).")
+        elif model == "clr" and grade(fit, response) != "predicts":
+            better = f" --model total does better (R² = {total:.2f})." if total_predicts else ""
+            _warn(fit, model_verdict(fit, response).text + better)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import shlex
 
 from ..analyses.diagnostics.relations import DEPTH, DRIVING_PVAL, DRIVING_R2
-from ..analyses.genes.columns import FDR
 from ..core.errors import listing
+from ..linear_model.fdr import FDR
+from ..results.rankings import ranked
 from ..results.record import Record
 
 _MOST_DRIVERS = 3
+_TOP = 20
 _FEW_DEGREES = 5
 
 
 def driver_caveats(fit: Record) -> list[str]:
-    drivers = fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples() if fit.diagnostics else ()
+    drivers = fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples()
     may_split = not fit.preprocessing.rows_are_samples and not fit.params.split_by
     return [
         f"The column {row.column!r} is not in the model, yet it drives {row.drives}, with R² = {row.r2:.2f}. "
@@ -27,8 +29,6 @@ def driver_caveats(fit: Record) -> list[str]:
 
 def depth_caveat(fit: Record) -> str | None:
     """Depth is no column of the user's, so it cannot be among the drivers."""
-    if fit.diagnostics is None:
-        return None
     table = fit.diagnostics.dimensions
     by_response = table[table["column"].isin(fit.responses)].groupby("dimension")["r2"].max()
     rows = table[(table["column"] == DEPTH) & table["dimension"].isin(by_response.index)]
@@ -44,7 +44,8 @@ def depth_caveat(fit: Record) -> str | None:
 
 
 def quality_caveat(fit: Record) -> str | None:
-    if fit.diagnostics is None or not len(odd := fit.diagnostics.samples.query("outlier != ''")):
+    odd = fit.diagnostics.samples.query("outlier != ''")
+    if not len(odd):
         return None
     names = ", ".join(f"{row.sample} ({row.outlier})" for row in odd.head(5).itertuples())
     more = f" and {len(odd) - 5} more" * (len(odd) > 5)
@@ -68,12 +69,12 @@ def fit_caveats(fit: Record) -> list[str]:
         f"The model's noise in {floors[name]} ({name}) sits on its floor, a sign of overfitting. Try fewer --dims."
         for name in fit.at_floor
     ]
-    shared = fit.gene_tests.shared_dims if fit.gene_tests else fit.setting.dims.shared
+    shared = fit.gene_tests.shared_dims
     units = fit.design.cases if fit.design.case_samples == 1 else fit.design.case_samples
     spent = 1 if fit.design.unit == "within_samples" else shared + 1 + len(fit.offsets.response)
     if units - spent < _FEW_DEGREES and (fit.scores["padj"] < FDR).any():
         caveats.append(f"Gene p-values rest on under {_FEW_DEGREES} degrees of freedom. Confirm any hit in other data.")
-    if fit.gene_tests and fit.params.control_response and fit.gene_tests.table["interaction_pval"].isna().any():
+    if fit.params.control_response and fit.gene_tests.table["interaction_pval"].isna().any():
         caveats.append("The response varies among too few controls to give them a slope, so interactions are blank.")
     return caveats
 
@@ -99,3 +100,18 @@ def mixing_caveat(fit: Record) -> str | None:
 
 def all_caveats(fit: Record) -> list[str]:
     return fit_caveats(fit) + [text for text in (outlier_caveat(fit), mixing_caveat(fit)) if text]
+
+
+def loading_doubt(fit: Record, response: int) -> str | None:
+    """Said when most of the top loadings have no evidence behind them."""
+    if not fit.has("effect"):
+        return None
+    top = ranked(fit, response).head(_TOP)
+    unsupported = top.loc[top["origin"] == "", "gene"]
+    if 4 * len(unsupported) <= len(top):
+        return None
+    return (
+        f"For {fit.responses[response]}, {len(unsupported)} of the top {len(top)} genes by loading have no evidence "
+        f"behind them ({listing(unsupported, 4)}): loadings favour genes that vary most. For the genes that are "
+        "likeliest to hold in another cohort, use --by score."
+    )

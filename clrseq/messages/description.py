@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..analyses.genes.columns import FDR
 from ..core.notices import counted
+from ..linear_model.fdr import FDR
 from ..results.rankings import top_genes
 from ..results.record import Record
 from ..study.preprocess.scale import SCALE_NAMES
 
 
 def row_noun(fit: Record) -> str:
-    """What a row of the input is. Format 1 does not say."""
+    """What a row of the input is."""
     if fit.params.pseudobulk:
         return "cell"
-    return "row" if fit.gene_tests is None else "sample" if fit.preprocessing.rows_are_samples else "cell"
+    return {True: "sample", False: "cell", None: "row"}[fit.preprocessing.rows_are_samples]
 
 
 def _reasons(table: pd.DataFrame) -> str:
@@ -63,7 +63,7 @@ def description(fit: Record) -> dict[str, str]:
     }
     if len(design.left_out):
         lines[f"{row_noun(fit).capitalize()}s left out"] = _reasons(design.left_out)
-    if fit.gene_tests:
+    if fit.has("effect"):
         lines["Unit of replication"] = unit_text(fit)
     for name, levels in zip(fit.responses, fit.response_levels, strict=True):
         if levels:
@@ -71,7 +71,7 @@ def description(fit: Record) -> dict[str, str]:
     if fit.covariates:
         lines["Covariates"] = ", ".join(encoding.describe() for encoding in fit.covariates)
     lines["Values"] = values_text(fit)
-    if fit.gene_tests:
+    if fit.has("effect"):
         lines["Genes tested"] = f"{len(fit.gene_tests.table) // len(fit.responses):,}"
     lines["Genes in the model"] = f"{len(fit.genes):,}"
     if len(design.genes_dropped):

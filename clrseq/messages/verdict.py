@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
-from ..analyses.genes.columns import FDR
 from ..contrastive.dimensions import Dims
 from ..contrastive.predictors.accuracy import Accuracy
 from ..core.notices import counted, log
+from ..linear_model.fdr import FDR
+from ..results.grades import WEAK_R2, grade, permutation_p, signal_grade, total_grade
 from ..results.rankings import origin_counts
 from ..results.record import Record
 
-Grade = Literal["predicts", "weak", "none", "unknown"]
-
-_WEAK_R2 = 0.1
-# Noise seldom has a held-out R² above this, divided by the number of cases.
-_CHANCE_R2 = 4
 _FEW_CASES = 40
 _FEW_CONTROLS = 20
 _FEW_GENES = 200
@@ -38,31 +34,6 @@ class Remark(NamedTuple):
 def unit_noun(fit: Record) -> str:
     """What was held out."""
     return "sample" if fit.design.response_by_sample else "case"
-
-
-def permutation_p(fit: Record, response: int) -> float:
-    return float(fit.test.model["pval"].iloc[response]) if fit.test and len(fit.test.model) else np.nan
-
-
-def _grade(r2: float) -> Grade:
-    return "unknown" if np.isnan(r2) else "none" if r2 <= 0 else "weak" if r2 < _WEAK_R2 else "predicts"
-
-
-def grade(fit: Record, response: int) -> Grade:
-    """Of the paper's model."""
-    found = _grade(fit.heldout_r2[response])
-    return "weak" if found == "predicts" and permutation_p(fit, response) > 0.05 else found
-
-
-def total_grade(fit: Record, response: int) -> Grade:
-    r2, design = fit.accuracy(response).heldout_r2_total, fit.design
-    units = design.case_samples if design.response_by_sample else design.cases
-    return "weak" if 0 < r2 < _CHANCE_R2 / units else _grade(r2)
-
-
-def signal_grade(fit: Record, response: int) -> Grade:
-    """Of the better of the two models."""
-    return min(grade(fit, response), total_grade(fit, response), key=get_args(Grade).index)
 
 
 def _figures(fit: Record, response: int) -> str:
@@ -124,10 +95,10 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
     total = accuracy.heldout_r2_total
     if fit.cv is not None:
         chosen, nested = Dims(fit.cv.shared_dims, fit.cv.dims), fit.cv.nested_r2[response]
-        if chosen != fit.setting.dims and nested > max(own + _MUCH_BETTER / 2, _WEAK_R2):
+        if chosen != fit.setting.dims and nested > max(own + _MUCH_BETTER / 2, WEAK_R2):
             flags = f"--dims {chosen.specific} --shared-dims {chosen.shared}"
             yield Remark(f"Other dimensions do much better (R² = {nested:.2f}, against {own:.2f}). Refit with {flags}.")
-    if not total >= max(own + _MUCH_BETTER, _WEAK_R2):
+    if not total >= max(own + _MUCH_BETTER, WEAK_R2):
         return
     if fit.params.alpha and accuracy.heldout_r2_shared >= _MOSTLY * total:
         yield Remark(
@@ -144,9 +115,9 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
 
 
 def gene_verdict(fit: Record, response: int) -> Remark | None:
-    """Whether the gene list can be trusted, by the gene tests. Format 1 has only its model to go by."""
+    """Whether the gene list can be trusted, by the gene tests. Without those, there is only the model to go by."""
     name = fit.responses[response]
-    if fit.gene_tests is None:
+    if not fit.has("effect"):
         return (
             Remark(f"{model_verdict(fit, response).text} The gene ranking may be noise.", True)
             if grade(fit, response) == "none"
@@ -191,7 +162,7 @@ def size_cautions(fit: Record) -> list[Remark]:
         advice = "" if fit.test else " `clrseq test` shows how far."
         text = f"With {counted(design.case_samples, noun)}, R² is rough and the order of genes is unstable.{advice}"
         remarks.append(Remark(text, True))
-    if fit.gene_tests and fit.gene_tests.shared_dims and design.control_samples < _FEW_CONTROLS:
+    if fit.has("effect") and fit.gene_tests.shared_dims and design.control_samples < _FEW_CONTROLS:
         remarks.append(
             Remark(
                 f"With {counted(design.control_samples, 'control')}, 'specific' means beyond the "
@@ -199,7 +170,7 @@ def size_cautions(fit: Record) -> list[Remark]:
                 "that a gene is steady among healthy people: more controls may reveal more that is shared."
             )
         )
-    if fit.gene_tests and fit.gene_tests.shared_dims and (genes := len(fit.gene_table(0))) < _FEW_GENES:
+    if fit.has("effect") and fit.gene_tests.shared_dims and (genes := len(fit.gene_table(0))) < _FEW_GENES:
         remarks.append(
             Remark(
                 f"With {counted(genes, 'gene')}, a pattern in the controls can resemble the response's by chance, so "
@@ -210,7 +181,7 @@ def size_cautions(fit: Record) -> list[Remark]:
 
 
 def closing_remarks(fit: Record, response: int) -> list[Remark]:
-    genes = gene_verdict(fit, response) if fit.gene_tests else None
+    genes = gene_verdict(fit, response) if fit.has("effect") else None
     return [signal_verdict(fit, response), *_better_models(fit, response), *([genes] if genes else [])]
 
 

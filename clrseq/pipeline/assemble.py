@@ -11,12 +11,12 @@ from ..analyses.genes.driver import TestedGenes
 from ..analyses.model.estimate import Estimate
 from ..analyses.model.heldout import heldout_results
 from ..analyses.model.row_scores import RowScores
-from ..core.options.choices import Family
 from ..io.passes.stream import Piece
+from ..results.columns import FIRST_NAMES
 from ..results.contrastive_expression import Contraster, design_subset
-from ..results.record import SCORE_COLUMNS, Provenance, Record, combined
-from ..results.sections import DesignSummary, PooledSamples
-from ..study.study import Plan, Pooled, Prepared
+from ..results.record import Provenance, Record, combined
+from ..results.sections import DesignSummary, Diagnostics, PooledSamples, Witness
+from ..study.study import GroupStudy, Pooled, Study
 
 
 def _reason_table(counts: dict[str, int]) -> pd.DataFrame:
@@ -25,15 +25,15 @@ def _reason_table(counts: dict[str, int]) -> pd.DataFrame:
     )
 
 
-def _design_summary(prepared: Prepared, plan: Plan) -> DesignSummary:
-    design, n_cells = plan.design, prepared.roster.n_cells
+def _design_summary(study: Study, group: GroupStudy) -> DesignSummary:
+    design, n_cells = group.design, study.table.n_cells
     cells = np.ones(len(design.rows), int) if n_cells is None else n_cells[design.rows]
     return DesignSummary(
         unit=design.unit,
         response_by_sample=design.unit == "samples",
         sample_names=list(design.samples.names) if design.samples else [],
-        left_out=_reason_table(prepared.roster.left_out_of(plan.group)),
-        genes_dropped=_reason_table(plan.genes_dropped),
+        left_out=_reason_table(study.table.left_out_of(group.index)),
+        genes_dropped=_reason_table(group.genes_dropped),
         cases=int(design.is_case.sum()),
         controls=int((~design.is_case).sum()),
         case_cells=int(cells[design.is_case].sum()),
@@ -44,8 +44,8 @@ def _design_summary(prepared: Prepared, plan: Plan) -> DesignSummary:
 
 
 def _pooled_samples(pooled: Pooled, estimate: Estimate, scores: RowScores) -> PooledSamples:
-    plan, design, shared = estimate.plan, estimate.plan.design, estimate.model.parameters.S.shape[1]
-    contraster = Contraster(estimate.model, plan.normaliser(plan.genes), np.arange(len(plan.genes)), design)
+    group, design, shared = estimate.group, estimate.group.design, estimate.model.parameters.S.shape[1]
+    contraster = Contraster(estimate.model, group.normaliser(group.genes), np.arange(len(group.genes)), design)
     piece = Piece(0, design.rows, design_subset(design).columns, pooled.bulk.values[design.rows])
     expression, contrastive = contraster.both(piece)
     return PooledSamples(
@@ -60,28 +60,29 @@ def _pooled_samples(pooled: Pooled, estimate: Estimate, scores: RowScores) -> Po
 
 
 def _fitted_scores(estimate: Estimate, tested: TestedGenes, responses: Sequence[str]) -> pd.DataFrame:
-    places, tables = np.searchsorted(tested.columns, estimate.plan.genes), []
+    places, tables = np.searchsorted(tested.columns, estimate.group.genes), []
     for index, (name, scores) in enumerate(zip(responses, estimate.scores, strict=True)):
         tests = tested.tests.table.iloc[index * len(tested.columns) + places]
-        tables.append(tests.assign(**scores, response=name)[["gene", *SCORE_COLUMNS, "response"]])
+        tables.append(tests.assign(**scores, response=name)[["gene", *FIRST_NAMES, "response"]])
     return combined(tables)
 
 
 def record_of(
     header: Provenance,
     key: str,
-    prepared: Prepared,
+    study: Study,
     estimate: Estimate,
     scores: RowScores,
     tested: TestedGenes,
-    families: Sequence[Family],
+    diagnostics: Diagnostics,
+    witness: Witness,
 ) -> Record:
-    plan, solution, options = estimate.plan, estimate.solution, header.params
-    heldout, predictors = heldout_results(estimate, scores, families, options)
+    group, solution, options = estimate.group, estimate.solution, header.params
+    heldout, predictors = heldout_results(estimate, scores, study.families, options)
     return Record(
         **vars(header),
         key=key,
-        group=prepared.roster.groups.names[plan.group] if options.split_by else None,
+        group=study.table.groups.names[group.index] if options.split_by else None,
         **vars(estimate.model.parameters),
         offsets=estimate.model.offsets,
         log_likelihood=solution.log_likelihood,
@@ -91,15 +92,17 @@ def record_of(
         heldout_r2=estimate.heldout.r_squared,
         heldout_folds=len(estimate.heldout.models),
         heldout=heldout,
-        genes=pd.DataFrame({"gene": prepared.genes.names[plan.genes], "gene_id": prepared.genes.ids[plan.genes]}),
+        genes=pd.DataFrame({"gene": study.genes.names[group.genes], "gene_id": study.genes.ids[group.genes]}),
         scores=_fitted_scores(estimate, tested, options.response),
         preprocessing=estimate.preprocessing,
-        covariates=plan.encodings,
-        response_levels=prepared.roster.response_levels,
-        design=_design_summary(prepared, plan),
-        warnings=plan.warnings,
-        samples=_pooled_samples(prepared.pooled, estimate, scores) if prepared.pooled else None,
+        covariates=group.encodings,
+        response_levels=study.table.response_levels,
+        design=_design_summary(study, group),
+        warnings=group.warnings,
+        samples=_pooled_samples(study.pooled, estimate, scores) if study.pooled else None,
         gene_tests=tested.tests,
         predictors=predictors,
+        diagnostics=diagnostics,
+        witness=witness,
         cv=estimate.cv,
     )

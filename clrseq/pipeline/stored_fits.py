@@ -16,7 +16,7 @@ from ..io.passes.runner import Runner, running
 from ..results.changes import notice_changes
 from ..results.record import Record
 from ..results.reopening import FittedData, require_input_kept, source_paths
-from ..results.storage import keep_records, load_records, section_update
+from ..results.storage import keep_records, load_fits, section_update
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def analyse(
     """The records, each with the result in its field `name`. A group that is too small is skipped."""
     require_range("--seed", seed, 0, 2**32 - 1)
     dataset = open_dataset(target.data)
-    fits = load_records(dataset, target.key, target.group)
+    fits = load_fits(dataset, target.key, target.group)
     require_input_kept(dataset, fits[0], target.source, target.output)
     # Rows that are about to be read are checked then.
     notice_changes(dataset, fits, expression=name == "enrich" or fits[0].samples is not None)

@@ -26,7 +26,6 @@ from .canvas import (
     legend_key,
     pick,
     short,
-    since_format_2,
     styled,
     thinned,
     title,
@@ -105,10 +104,9 @@ def dimensions(data: Data, *, top: int = 4, group: str | None = None, key: str =
     """
     require_range("--top", top, 1, 10)
     fit = pick(data, key, group, None)[0]
-    table, loadings = (
-        since_format_2(fit, "diagnostics", "what its dimensions follow").dimensions,
-        dimension_loadings(fit),
-    )
+    fit.require("effect", "what its dimensions follow")
+    table = fit.diagnostics.dimensions
+    loadings = dimension_loadings(fit)
     if not len(table):
         raise ClrseqError(f"{fit.prefix}The fit had too few samples to relate its dimensions to any column.")
     table = table.drop_duplicates(["dimension", "column"])

@@ -19,7 +19,7 @@ from ..io.dataset import Data
 from ..results.changes import open_fits
 from ..results.rankings import TESTED_ORDERS, genes_for, signed
 from ..results.record import Record
-from .canvas import grid, short, since_format_2, styled, write_in_cells
+from .canvas import grid, short, styled, write_in_cells
 from .labels import order_label
 from .predictions import CASE_SPECIFIC_COLOUR, TOTAL_COLOUR
 
@@ -27,7 +27,7 @@ LEADING = 100
 _DIVERGING = colormaps["RdBu_r"].with_extremes(bad="#BBBBBB")
 
 
-def _split_fits(data: Data, key: str) -> list[Record]:
+def _split_fits(data: Data, key: str) -> Sequence[Record]:
     fits = open_fits(data, key)
     if fits[0].group is None:
         raise ClrseqError("This plot compares the groups of a --split-by fit, and this fit has none.")
@@ -47,7 +47,7 @@ def leading_signs(values: pd.DataFrame, top: int) -> pd.DataFrame:
 
 def _accuracy_bars(ax: Axes, fits: Sequence[Record], response: int) -> None:
     models = [("Case-specific", [fit.heldout_r2[response] for fit in fits], CASE_SPECIFIC_COLOUR)]
-    if fits[0].predictors:
+    if fits[0].has_total_model:
         models.insert(0, ("All variation", [fit.accuracy(response).heldout_r2_total for fit in fits], TOTAL_COLOUR))
     thickness = 0.76 / len(models)
     for slot, (label, r2, colour) in enumerate(models):
@@ -118,7 +118,7 @@ def overlap(
     require_choice("order", by, Score)
     require_range("--top", top, 1)
     fits = _split_fits(data, key)
-    since_format_2(fits[0], "gene_tests", "the tests of every gene")
+    fits[0].require("effect", "the tests of every gene")
     if len(fits) < 2:
         raise ClrseqError(f"Only the group {fits[0].group!r} was fitted, so there is no other to compare it with.")
     values = values_by_group(fits, fits[0].response_index(response), by)

@@ -11,7 +11,7 @@ from ..core.errors import ClrseqError
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
 from ..results.record import Record
-from .canvas import BLUE, ORANGE, dots, grid, legend_key, pick, since_format_2, styled, title
+from .canvas import BLUE, ORANGE, dots, grid, legend_key, pick, styled, title
 from .labels import label_from_top
 
 _MOST_NAMES = 10
@@ -28,7 +28,8 @@ def quality_measures(fit: Record, table: pd.DataFrame) -> list[str]:
 def samples(data: Data, *, group: str | None = None, key: str = "clr") -> Array:
     """Each sample's depth, detected genes and distance from the typical sample, with outliers named."""
     fit = pick(data, key, group, None)[0]
-    table = since_format_2(fit, "diagnostics", "the samples' quality").samples
+    fit.require("effect", "the samples' quality")
+    table = fit.diagnostics.samples
     if not len(table):
         raise ClrseqError(
             f"{fit.prefix}The fit has no table of samples: its rows are cells with no --sample, or they are too many."

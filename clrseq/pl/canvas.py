@@ -20,7 +20,6 @@ from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data
 from ..results.changes import open_fits
 from ..results.record import Record
-from ..results.storage import only_fit
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -55,19 +54,13 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
 
 
 def pick(data: Data, key: str, group: str | None, response: str | None) -> tuple[Record, int]:
-    fit = only_fit(open_fits(data, key, group), "This plot")
+    fit = open_fits(data, key, group).only("This plot")
     return fit, fit.response_index(response)
 
 
 def stored(fit: Record, name: str) -> Any:
     if getattr(fit, name) is None:
         raise ClrseqError(f"{fit.prefix}The fit holds no result of `clrseq {name}`. Run that with --inplace first.")
-    return getattr(fit, name)
-
-
-def since_format_2(fit: Record, name: str, wanted: str) -> Any:
-    if getattr(fit, name) is None:
-        raise fit.needs_refit(wanted)
     return getattr(fit, name)
 
 

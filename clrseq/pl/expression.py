@@ -14,7 +14,6 @@ from ..core.options.checks import as_tuple, require_choice, require_range
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike, open_dataset
-from ..io.gene_names import GeneNames
 from ..io.passes.runner import running
 from ..results.rankings import TESTED_ORDERS, top_genes
 from ..results.record import Record
@@ -37,18 +36,17 @@ class _Gene(NamedTuple):
 
 
 def _named(fit: Record, response: int, wanted: Sequence[str]) -> list[str]:
-    known = GeneNames.from_table(fit.gene_table(response) if fit.gene_tests else fit.genes)
+    known = fit.gene_names
     names = []
     for name, columns in zip(wanted, known.find(wanted), strict=True):
         if not columns:
-            kind = "tested gene" if fit.gene_tests else "fitted gene"
+            kind = "tested gene" if fit.has("effect") else "fitted gene"
             raise not_found(kind, name, known.names, "To fit it, give `fit` --include-genes.")
         names += list(known.names[columns])
     return list(dict.fromkeys(names))
 
 
 def _from_profiles(fit: Record, response: int, name: str) -> _Gene:
-    assert fit.gene_tests is not None
     profiles = fit.gene_tests.profiles[response]
     if name not in profiles.genes:
         raise ClrseqError(
@@ -141,7 +139,7 @@ def genes(
         raise ClrseqError(f"One plot shows at most {_MOST_GENES} genes legibly. Split them over several.")
     modelled = set(fit.genes["gene"])
     as_tested = not modelled.issuperset(names) or (not wanted and by in TESTED_ORDERS)
-    kept = fit.gene_tests.profiles[index].genes if fit.gene_tests and as_tested else []
+    kept = fit.gene_tests.profiles[index].genes if fit.has("effect") and as_tested else []
     shown = {name: _from_profiles(fit, index, name) for name in names if name in kept or name not in modelled}
     shown |= _from_matrix(FittedData(dataset, fit, source), index, [n for n in names if n not in shown], threads)
 

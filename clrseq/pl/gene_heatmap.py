@@ -16,7 +16,7 @@ from ..core.options.docstrings import documented
 from ..io.dataset import Data
 from ..results.rankings import ranked, signed
 from ..results.record import Record
-from .canvas import BLUE, grid, pick, short, since_format_2, styled, title
+from .canvas import BLUE, grid, pick, short, styled, title
 from .labels import tested_noun
 
 # Colours stop at this many standard deviations.
@@ -31,7 +31,8 @@ class Heat(NamedTuple):
 
 def heat(fit: Record, response: int, by: Score, top: int) -> Heat:
     """Of the `top` genes, those whose profiles the fit kept."""
-    profiles = since_format_2(fit, "gene_tests", "the leading genes' profiles").profiles[response]
+    fit.require("effect", "the leading genes' profiles")
+    profiles = fit.gene_tests.profiles[response]
     table = ranked(fit, response, by).head(top)
     table = table.assign(value=signed(table, by))[table["gene"].isin(profiles.genes)]
     genes = list(table.dropna(subset="value").sort_values("value", ascending=False)["gene"])
@@ -67,7 +68,6 @@ def heatmap(
     require_range("--top", top, 1, 100)
     fit, index = pick(data, key, group, response)
     genes, rows, values = heat(fit, index, by, top)
-    assert fit.gene_tests is not None
     if not genes:
         raise ClrseqError(f"{fit.prefix}The fit had too few samples to test genes, so there is nothing to plot.")
     if len(genes) < top:

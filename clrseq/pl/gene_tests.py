@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..analyses.genes.columns import FDR
 from ..core.arrays import Array
 from ..core.options.checks import require_choice, require_range
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
+from ..linear_model.fdr import FDR
 from ..results.rankings import top_genes
 from ..results.record import Record
 from .by_gene import MOST_LABELS, with_values
@@ -25,7 +25,6 @@ from .canvas import (
     legend_key,
     pick,
     short,
-    since_format_2,
     styled,
     title,
 )
@@ -35,7 +34,7 @@ _BINS = 20
 
 
 def _tested(fit: Record, response: int) -> pd.DataFrame:
-    since_format_2(fit, "gene_tests", "the tests of every gene")
+    fit.require("effect", "the tests of every gene")
     return with_values(fit, fit.gene_table(response), "effect_pval")
 
 

@@ -23,7 +23,7 @@ def order_label(by: Score) -> str:
 
 
 def _is_log2(fit: Record) -> bool:
-    return fit.gene_tests is not None and fit.gene_tests.is_log2
+    return fit.gene_tests.is_log2
 
 
 def effect_label(fit: Record, response: int) -> str:

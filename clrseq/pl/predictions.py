@@ -60,7 +60,7 @@ def heldout(
     if not len(table):
         raise ClrseqError(f"{fit.prefix}The fit had too few samples to hold any out, so there is nothing to plot.")
     models = [("predicted", "Case-specific variation", fit.heldout_r2[index], CASE_SPECIFIC_COLOUR, "o")]
-    if fit.predictors:
+    if fit.has_total_model:
         models.append(("total", "All variation", fit.accuracy(index).heldout_r2_total, TOTAL_COLOUR, "D"))
     ax, observed, keys = axes(ax, 5.6), table["observed"], []
     spread = _room(observed) * np.random.default_rng(0).uniform(0.15, 1, len(table))

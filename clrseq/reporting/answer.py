@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analyses.genes.columns import FDR
 from ..core.options.choices import Score
-from ..messages.verdict import closing_remarks, gene_verdict, signal_grade
-from ..results.rankings import loading_doubt, origin_counts, ranked, signed
+from ..linear_model.fdr import FDR
+from ..messages.caveats import loading_doubt
+from ..messages.verdict import closing_remarks, gene_verdict
+from ..results.grades import signal_grade
+from ..results.rankings import origin_counts, ranked, signed
 from ..results.record import Record
 
 _TOP = 8  # in each direction
@@ -28,7 +30,7 @@ def accuracies(fit: Record, response: int) -> dict[str, float]:
 
 def answer(fit: Record, response: int, by: Score) -> dict[str, Any]:
     verdict, *remarks = closing_remarks(fit, response)
-    if fit.gene_tests is None:
+    if not fit.has("effect"):
         remarks += filter(None, [gene_verdict(fit, response)])
     table = ranked(fit, response, by)
     top = table.assign(value=signed(table, by), origin=table.get("origin", "")).dropna(subset="value")
@@ -40,7 +42,7 @@ def answer(fit: Record, response: int, by: Score) -> dict[str, Any]:
         "verdict": verdict.text,
         "remarks": [remark.text for remark in remarks] + ([doubt] if doubt else []),
         "accuracies": {kind: r2 for kind, r2 in accuracies(fit, response).items() if not np.isnan(r2)},
-        "origins": origin_counts(fit, response) if fit.gene_tests else {},
+        "origins": origin_counts(fit, response) if fit.has("effect") else {},
         "interactions": int(np.sum(differing)) if len(differing) else None,
         "top": top[["gene", "origin", "value"]].to_dict("records"),
     }

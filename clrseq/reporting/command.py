@@ -32,4 +32,4 @@ def command(fit: Record) -> str:
             words += [f"--{flag}", f"{option.name}.txt"]
         else:
             words += [word for text in texts(value) for word in (f"--{flag}", text)]
-    return shlex.join(words + ["--results-only"] * bool(fit.witness and fit.witness.source_paths))
+    return shlex.join(words + ["--results-only"] * bool(fit.witness.source_paths))

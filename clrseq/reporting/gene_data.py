@@ -49,7 +49,7 @@ def _numbers(values: Any, form: str = ".3g") -> list[float | None]:
 def _all_genes(fit: Record, response: int, by: Score) -> pd.DataFrame:
     """In order. The genes that the order does not cover follow, with no rank."""
     table, name = ranked(fit, response, by).drop(columns="response"), fit.responses[response]
-    if fit.gene_tests and by not in TESTED_ORDERS:
+    if fit.has("effect") and by not in TESTED_ORDERS:
         others = genes_for(fit, response, "score").sort_values("score", key=abs, ascending=False)
         table = pd.concat([table, others[~others["gene"].isin(table["gene"])]], ignore_index=True)
     if fit.test and len(fit.test.genes):
@@ -58,7 +58,7 @@ def _all_genes(fit: Record, response: int, by: Score) -> pd.DataFrame:
     if fit.posterior:
         credible = of_response(fit.posterior.genes, name)[["gene", "lower", "upper"]]
         table = table.merge(credible.rename(columns={"lower": "credible_lower", "upper": "credible_upper"}), how="left")
-    if fit.gene_tests is None:
+    if not fit.has("effect"):
         return table
     if (table["gene_id"] == table["gene"]).all():
         table = table.drop(columns="gene_id")
@@ -88,7 +88,6 @@ def _evenly(rows: Array, is_case: Array, most: int) -> Array:
 
 
 def _profiles(fit: Record, response: int, by: Score, room: float) -> tuple[dict[str, Any], list[str]]:
-    assert fit.gene_tests is not None
     stored, (genes, everyone, _) = fit.gene_tests.profiles[response], heat(fit, response, by, _HEATMAP_GENES)
     is_case, observed = stored.rows["case"].to_numpy(bool), stored.rows["response"].to_numpy(float)
     # Two decimals, or more for values on a very small scale.
@@ -126,7 +125,7 @@ def gene_data(fit: Record, response: int, by: Score, room: float) -> GeneData:
     table = _all_genes(fit, response, by)
     notes: list[str] = []
     content: dict[str, Any] = {"main": _main_columns(table, by), "response": fit.responses[response], "profiles": None}
-    if fit.gene_tests and table["effect_pval"].notna().any():
+    if fit.has("effect") and table["effect_pval"].notna().any():
         content["profiles"], notes = _profiles(fit, response, by, _PROFILE_SHARE * room)
         content["labels"] = {"effect": effect_label(fit, response), "expression": expression_label(fit)}
         content["colours"] = {"origins": ORIGIN_COLOURS, "case": BLUE, "control": ORANGE}

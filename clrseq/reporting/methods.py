@@ -67,7 +67,8 @@ def _replication(fit: Record) -> Iterator[str]:
 
 
 def _gene_tests(fit: Record) -> Iterator[str]:
-    if (tests := fit.gene_tests) is None:
+    tests = fit.gene_tests
+    if not fit.has("effect"):
         yield (
             f"Each gene was tested by regressing it on the shared scores and the response across {unit_noun(fit)}s, "
             "with Benjamini–Hochberg correction."
@@ -100,7 +101,7 @@ def _gene_tests(fit: Record) -> Iterator[str]:
 
 
 def _prediction(fit: Record) -> Iterator[str]:
-    if fit.predictors:
+    if fit.has_total_model:
         yield (
             "The total predictor is a ridge regression on the model's genes, with one penalty for shared variation and "
             "one for the rest, weighed by marginal likelihood among the training cases; the shared predictor uses "

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analyses.genes.columns import FDR
 from ..core.options.choices import Score
+from ..linear_model.fdr import FDR
 from ..pl.by_group import LEADING, leading_signs, values_by_group
 from ..results.record import Record
 from .figures import Gallery
@@ -38,7 +38,7 @@ def common_genes(fits: Sequence[Record], response: int, by: Score) -> pd.DataFra
 
 
 def overview(gallery: Gallery, fits: Sequence[Record], response: int, by: Score, key: str) -> dict[str, Any]:
-    options, has_tests = {"key": key, "by": by, "response": fits[0].responses[response]}, bool(fits[0].gene_tests)
+    options, has_tests = {"key": key, "by": by, "response": fits[0].responses[response]}, fits[0].has("effect")
     return {
         "name": fits[0].responses[response],
         "figures": gallery.draw("groups", **options) + (gallery.draw("overlap", **options) if has_tests else []),

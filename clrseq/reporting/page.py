@@ -63,7 +63,7 @@ def page(
         "command": command(first),
         "gene_files": gene_files(first),
         "origin_colours": ORIGIN_COLOURS,
-        "plotly": packed((files("plotly") / "package_data/plotly.min.js").read_bytes()) if first.gene_tests else "",
+        "plotly": packed((files("plotly") / "package_data/plotly.min.js").read_bytes()) if first.has("effect") else "",
     }
     # The genes get whatever room the rest leaves, and what one table does not need passes to the next.
     room, waiting = MOST_BYTES - len(template.render(content).encode()), len(fits) * len(first.responses)

@@ -14,6 +14,7 @@ from ..messages.description import description, row_noun
 from ..messages.verdict import size_cautions
 from ..pl.by_dimension import CLEAR_PVAL, dimension_loadings
 from ..pl.by_sample import quality_measures
+from ..results.columns import COLUMNS
 from ..results.record import Record
 from .answer import answer
 from .figures import Gallery
@@ -38,7 +39,7 @@ def _dimensions(fit: Record) -> pd.DataFrame:
     for name, loadings in dimension_loadings(fit).items():
         high, low = (side[side > 0].nlargest(_DIMENSION_GENES).index for side in (loadings, -loadings))
         rows.append({"dimension": name, "genes_at_one_end": ", ".join(high), "genes_at_the_other": ", ".join(low)})
-        if fit.diagnostics:
+        if len(fit.diagnostics.dimensions):
             links = fit.diagnostics.dimensions
             links = links[(links["dimension"] == name) & (links["pval"] < CLEAR_PVAL)].nlargest(3, "r2")
             rows[-1]["follows_(R²)"] = ", ".join(f"{link.column} ({link.r2:.2f})" for link in links.itertuples())
@@ -47,7 +48,7 @@ def _dimensions(fit: Record) -> pd.DataFrame:
 
 def _samples(fit: Record) -> pd.DataFrame:
     """Outliers first, and without the columns that say nothing."""
-    if fit.diagnostics is None:
+    if not len(fit.diagnostics.samples):
         return pd.DataFrame()
     samples = fit.diagnostics.samples.astype({"outlier": str})
     samples = samples.assign(is_odd=samples["outlier"] != "").sort_values(["is_odd", "distance"], ascending=False)
@@ -63,11 +64,14 @@ def _of_response(gallery: Gallery, fit: Record, index: int, choices: Choices) ->
         "name": name,
         "answer": answer(fit, index, choices.by),
         "data": GeneData(),
+        "meanings": {name: column.meaning for name, column in COLUMNS.items() if fit.has(name)},
         "cv": None,
         "enrich": None,
     }
-    part["evidence"] = gallery.draw("heldout", **where) + (gallery.draw("pvalues", **where) if fit.gene_tests else [])
-    if fit.gene_tests is None:
+    part["evidence"] = gallery.draw("heldout", **where) + (
+        gallery.draw("pvalues", **where) if fit.has("effect") else []
+    )
+    if not fit.has("effect"):
         part["evidence"] += gallery.draw(
             "genes", by=choices.by, source=choices.source, threads=choices.threads, **where
         )
@@ -96,7 +100,7 @@ def _later_results(gallery: Gallery, fit: Record, index: int, choices: Choices) 
 def section(gallery: Gallery, fit: Record, choices: Choices) -> dict[str, Any]:
     parts = [_of_response(gallery, fit, index, choices) for index in range(len(fit.responses))]
     samples, test, posterior = _samples(fit), fit.test, fit.posterior
-    dimension_figures = gallery.draw("dimensions", key=fit.key) if fit.diagnostics else []
+    dimension_figures = gallery.draw("dimensions", key=fit.key) if len(fit.diagnostics.dimensions) else []
     sample_figures = gallery.draw("samples", key=fit.key) if len(samples) else []
     return {
         "record": fit,

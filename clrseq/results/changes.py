@@ -17,13 +17,14 @@ from ..core.options.fitting import FitOptions
 from ..io.dataset import Data, Dataset, open_dataset
 from ..io.gene_names import GeneNames
 from ..io.matrix import Matrix, Wrapper
-from ..study.design.roster import design_columns
+from ..study.design.reading import design_columns
 from ..study.preprocess.signatures import name_hashes, probe_of
 from ..study.preprocess.source import Source
-from ..study.study import Plan, Prepared
+from ..study.study import GroupStudy, Study
+from .fit_set import FitSet
 from .record import Record
 from .sections import Witness
-from .storage import load_records
+from .storage import load_fits
 
 # A command that needs no matrix reads all of one up to this size to check it, and a few chunks of a larger one.
 _VALUES_CHECKED_WHOLE = 50_000_000
@@ -77,19 +78,20 @@ def _sheet_digest(path: str | None) -> str:
     return ""
 
 
-def witness_of(dataset: Dataset, hashes: Array, prepared: Prepared, plan: Plan, options: FitOptions) -> Witness:
-    """`hashes` are those of the names of all the dataset's rows."""
-    cells, positions = prepared.cells_of(plan)
-    rows, is_case = hashes[cells], plan.design.is_case[positions]
+def witness_of(study: Study, group: GroupStudy, source_paths: list[str]) -> Witness:
+    dataset, options = study.columns.dataset, study.options
+    cells, positions = study.cells_of(group)
+    rows, is_case = study.row_hashes[cells], group.design.is_case[positions]
     digests = _column_digests(dataset, options, cells, rows, is_case)
     return Witness(
         rows=rows,
         is_case=is_case,
-        signatures=prepared.pooled.bulk.signature[cells] if prepared.pooled else plan.facts.signature,
-        genes=_genes_digest(prepared.genes),
+        signatures=study.pooled.bulk.signature[cells] if study.pooled else group.facts.signature,
+        genes=_genes_digest(study.genes),
         columns=pd.DataFrame({"column": list(digests), "digest": list(digests.values())}, dtype=object),
-        table="" if prepared.pooled else _table_digest(plan.design.packed(), rows),
+        table="" if study.pooled else _table_digest(group.design.packed(), rows),
         sheet=_sheet_digest(options.metadata),
+        source_paths=source_paths,
     )
 
 
@@ -125,7 +127,7 @@ def fitted_source(dataset: Dataset, fit: Record) -> Source:
 
 def witnessed(dataset: Dataset, source: Source, fit: Record) -> Matrix:
     """The matrix, which raises an error when a changed row is read. Signatures say nothing once genes are removed."""
-    if fit.witness is None or fit.witness.genes != _genes_digest(source.genes):
+    if fit.witness.genes != _genes_digest(source.genes):
         return source.expression.matrix
     return _Witnessed(dataset, source, fit.witness, places_of(dataset, fit.witness))
 
@@ -168,7 +170,7 @@ def notice_changes(dataset: Dataset, fits: Sequence[Record], expression: bool = 
     """Warn once. What is stored stays true of the data as it was, so a command that only shows it goes on."""
     found: dict[str, None] = {}
     for fit in fits:
-        if fit.witness is None or fit.key in dataset.noticed:
+        if fit.key in dataset.noticed:
             continue
         dataset.noticed.add(fit.key)
         found |= dict.fromkeys(_design_changes(dataset, fit, fit.witness))
@@ -182,9 +184,9 @@ def notice_changes(dataset: Dataset, fits: Sequence[Record], expression: bool = 
         )
 
 
-def open_fits(data: Data | Dataset, key: str, group: str | None = None) -> list[Record]:
+def open_fits(data: Data | Dataset, key: str, group: str | None = None, allow_skipped: bool = False) -> FitSet:
     """The records, for a command that shows what is stored."""
     dataset = open_dataset(data)
-    fits = load_records(dataset, key, group)
+    fits = load_fits(dataset, key, group, allow_skipped)
     notice_changes(dataset, fits)
     return fits

@@ -9,26 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..core.errors import listing
 from ..core.options.checks import require_range
 from ..core.options.choices import Direction, Origin, Score
-from .record import CONTROL_COLUMNS, TEST_COLUMNS, Record
+from .record import Record
 from .slots import ranks
 
 # The other orders are the model's own, and list only the fitted genes.
 TESTED_ORDERS = ("score", "effect", "pval")
-LATER_COLUMNS = (*TEST_COLUMNS, *CONTROL_COLUMNS)
-_TOP = 20
 
 
 def best_order(fit: Record) -> Score:
-    return "score" if fit.gene_tests else "loading"
+    return "score" if fit.has("effect") else "loading"
 
 
 def genes_for(fit: Record, response: int, by: Score) -> pd.DataFrame:
     """The rows of the gene table that this order covers, unsorted."""
-    if by in TESTED_ORDERS and fit.gene_tests is None:
-        raise fit.needs_refit(f"the gene tests behind --by {by}")
+    if by in TESTED_ORDERS:
+        fit.require("effect", f"the gene tests behind --by {by}")
     table = fit.gene_table(response)
     return table if by in TESTED_ORDERS else table[table["loading"].notna()].reset_index(drop=True)
 
@@ -56,8 +53,8 @@ def ranked(
 
 
 def filtered(fit: Record, table: pd.DataFrame, by: Score, fdr: float | None, origins: Sequence[str]) -> pd.DataFrame:
-    if origins and fit.gene_tests is None:
-        raise fit.needs_refit("each gene's origin")
+    if origins:
+        fit.require("origin", "each gene's origin")
     if fdr is not None:
         table = table[table["effect_padj" if by in ("score", "effect") else "padj"] < fdr]
     return table[table["origin"].isin(origins)] if origins else table
@@ -80,18 +77,3 @@ def main_columns(table: pd.DataFrame, by: Score) -> list[str]:
     rest = ["marginal", "pval", "padj"] if "origin" not in table else ["effect_padj", "padj", "origin"]
     names = ["rank", "gene", *first, *(["specific_effect", "pval"] if by == "pval" else []), *rest, "interaction_padj"]
     return [name for name in dict.fromkeys(names) if name in table]
-
-
-def loading_doubt(fit: Record, response: int) -> str | None:
-    """Said when most of the top loadings have no evidence behind them."""
-    if fit.gene_tests is None:
-        return None
-    top = ranked(fit, response).head(_TOP)
-    unsupported = top.loc[top["origin"] == "", "gene"]
-    if 4 * len(unsupported) <= len(top):
-        return None
-    return (
-        f"For {fit.responses[response]}, {len(unsupported)} of the top {len(top)} genes by loading have no evidence "
-        f"behind them ({listing(unsupported, 4)}): loadings favour genes that vary most. For the genes that are "
-        "likeliest to hold in another cohort, use --by score."
-    )

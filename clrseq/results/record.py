@@ -16,9 +16,11 @@ from ..contrastive.problem import Offsets
 from ..core.arrays import Array
 from ..core.errors import ClrseqError, not_found
 from ..core.options.fitting import FitOptions
+from ..io.gene_names import GeneNames
 from ..study.design.encoding import Encoding
 from ..study.preprocess.preprocessing import Preprocessing
 from .codec import ByResponse
+from .columns import COLUMNS, FIRST_NAMES
 from .sections import (
     CrossValidation,
     DesignSummary,
@@ -31,15 +33,6 @@ from .sections import (
     Resampled,
     Witness,
 )
-
-# The released columns of the gene table, for the fitted genes.
-SCORE_COLUMNS = ("loading", "association", "weight", "marginal", "pval", "padj")
-# Those that follow them, for every tested gene.
-TEST_COLUMNS = (
-    *("effect", "effect_se", "effect_pval", "effect_padj", "specific_effect", "specific_se"),
-    *("case_control", "score", "origin", "gene_id"),
-)
-CONTROL_COLUMNS = ("control_effect", "interaction_pval", "interaction_padj")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,14 +72,11 @@ class Record(Provenance):
     response_levels: list[list[str]]
     design: DesignSummary
     warnings: list[str]
+    gene_tests: GeneTests
+    predictors: Predictors
+    diagnostics: Diagnostics
+    witness: Witness
     samples: PooledSamples | None = None
-
-    # Format 1 lacks these.
-    gene_tests: GeneTests | None = None
-    predictors: Predictors | None = None
-    diagnostics: Diagnostics | None = None
-    witness: Witness | None = None
-
     # Each is added by the command of its name.
     cv: CrossValidation | None = None
     test: Resampled | None = None
@@ -117,7 +107,7 @@ class Record(Provenance):
         return Setting(Dims(self.S.shape[1], self.W.shape[1]), float(self.params.alpha))
 
     def accuracy(self, response: int) -> Accuracy:
-        return self.predictors.accuracy[response] if self.predictors else Accuracy()
+        return self.predictors.accuracy[response]
 
     def _of_response(self, table: pd.DataFrame, response: int) -> pd.DataFrame:
         count = len(table) // len(self.responses)
@@ -125,24 +115,44 @@ class Record(Provenance):
 
     def fitted_scores(self, response: int = 0) -> pd.DataFrame:
         """`gene` and the released columns, in the order of `genes`."""
-        return self._of_response(self.scores, response)[["gene", *SCORE_COLUMNS]]
+        return self._of_response(self.scores, response)[["gene", *FIRST_NAMES]]
 
     def gene_table(self, response: int = 0) -> pd.DataFrame:
-        """Every column for every tested gene, in the input's order. Format 1 has the fitted genes alone."""
-        if self.gene_tests is None:
-            return self.fitted_scores(response)
-        if response not in self._gene_tables:
-            self._gene_tables[response] = self._joined(self.gene_tests, response)
+        """Every column that the fit has, for every tested gene, in the input's order."""
         return self._gene_tables[response].copy()
 
     @cached_property
-    def _gene_tables(self) -> dict[int, pd.DataFrame]:
-        return {}
+    def _gene_tables(self) -> list[pd.DataFrame]:
+        tables = []
+        for response in range(len(self.responses)):
+            tests = self._of_response(self.gene_tests.table, response)
+            fitted = self.fitted_scores(response).set_index("gene").reindex(tests["gene"])
+            columns = {"gene": tests["gene"]}
+            for name, column in COLUMNS.items():
+                if column.of_model:
+                    columns[name] = fitted[name].to_numpy()
+                elif name in tests:
+                    columns[name] = tests[name] if column.words is None else tests[name].astype(object)
+            tables.append(pd.DataFrame(columns))
+        return tables
 
-    def _joined(self, gene_tests: GeneTests, response: int) -> pd.DataFrame:
-        fitted = self.fitted_scores(response).drop(columns=["pval", "padj"])
-        tests = self._of_response(gene_tests.table, response)
-        return tests[["gene"]].merge(fitted, how="left").join(tests.drop(columns="gene")).astype({"origin": object})
+    @property
+    def gene_names(self) -> GeneNames:
+        """Of the tested genes."""
+        table = self._gene_tables[0]
+        return GeneNames.from_table(table if "gene_id" in table else self.genes)
+
+    def has(self, column: str) -> bool:
+        """Which columns a fit has depends on its options, and on the release that made it."""
+        return column in self.gene_tests.table or COLUMNS[column].of_model
+
+    def require(self, column: str, wanted: str) -> None:
+        if not self.has(column):
+            raise self.needs_refit(wanted)
+
+    @property
+    def has_total_model(self) -> bool:
+        return bool(self.predictors.weights.size)
 
     def needs_refit(self, wanted: str) -> ClrseqError:
         return ClrseqError(

@@ -35,7 +35,8 @@ def source_paths(dataset: Dataset, output: PathLike | None) -> list[str]:
 
 
 def _recorded_inputs(dataset: Dataset, fit: Record) -> list[Path]:
-    if not fit.witness or not (recorded := fit.witness.source_paths):
+    recorded = fit.witness.source_paths
+    if not recorded:
         return []
     return [(dataset.path.parent if dataset.path else Path()) / recorded[1], Path(recorded[0])]
 
@@ -72,7 +73,7 @@ def _input_of(dataset: Dataset, fit: Record, source: PathLike | None) -> Dataset
             f"{found.name} is not the input of this fit as it was: its set or order of rows differs. Give --source "
             "with the input's path, or run `clrseq fit` again."
         )
-    notice_changes(found, [replace(fit, witness=fit.witness and replace(fit.witness, table=""))], expression=False)
+    notice_changes(found, [replace(fit, witness=replace(fit.witness, table=""))], expression=False)
     return found
 
 
@@ -115,7 +116,7 @@ class FittedData:
         return witnessed(dataset, source, fit), fit.preprocessing.normaliser(source.genes, places)
 
     def _require_same_mean(self, mean: Array, stored: Array | None, genes: Array | slice = slice(None)) -> None:
-        """The check that is left for format 1, and once genes that were not fitted have been removed."""
+        """The check that is left where rows have no signatures, or genes that were not fitted have been removed."""
         if stored is not None and not np.allclose(mean, stored[genes], rtol=1e-4, atol=1e-4 * np.sqrt(self.fit.sigma2)):
             raise changed(self.dataset, "expression")
 
@@ -126,7 +127,7 @@ class FittedData:
         request = request_for(design, normaliser, len(self.fit.genes), steps.density, block)
         with np.errstate(invalid="ignore"):
             (gathered,) = gather(runner, matrix, [replace(request, form=form)])
-        moments = gathered.study.moments()
+        moments = gathered.blocks.moments()
         self._require_same_mean(moments.case_mean, steps.case_mean)
         if moments.background:
             self._require_same_mean(moments.background.mean, steps.control_mean)

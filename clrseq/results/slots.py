@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ClrseqError
-from ..core.options.choices import Origin
 from ..core.options.fitting import FitOptions
 from ..io.dataset import Dataset
 from ..io.update import Deferred
 from ..tables.labels import safe_names
-from .record import CONTROL_COLUMNS, SCORE_COLUMNS, TEST_COLUMNS, Record
+from .columns import COLUMNS, FIRST_NAMES
+from .record import Record
 from .storage import slots_of
 
 
@@ -68,14 +68,15 @@ def gene_slots(fit: Record, n_vars: int, fitted: Array, tested: Array) -> dict[s
     for response, suffix in enumerate(_suffixes(fit.responses)):
         table = fit.gene_table(response)
         rank = ranks(table["loading"].abs().to_numpy(), table["gene"].to_numpy())
-        table.insert(1 + len(SCORE_COLUMNS), "rank", np.where(table["loading"].isna(), np.nan, rank))
-        for column in table.columns.drop(["gene", "gene_id"]):
-            if column == "origin":
-                kinds = pd.Index(get_args(Origin), dtype=object)
-                values = pd.Categorical.from_codes(_spread(n_vars, tested, kinds.get_indexer(table[column]), -1), kinds)
-            else:
-                values = _spread(n_vars, tested, table[column].to_numpy(float), np.nan)
-            slots[f"var/{key}_{column}{suffix}"] = values
+        table.insert(1 + len(FIRST_NAMES), "rank", np.where(table["loading"].isna(), np.nan, rank))
+        for name in table.columns.drop("gene"):
+            column = COLUMNS.get(name)
+            if column is None or column.words is None:
+                slots[f"var/{key}_{name}{suffix}"] = _spread(n_vars, tested, table[name].to_numpy(float), np.nan)
+            elif column.in_var:
+                words = pd.Index(column.words or sorted(set(table[name]) - {""}), dtype=object)
+                codes = _spread(n_vars, tested, words.get_indexer(table[name]), -1)
+                slots[f"var/{key}_{name}{suffix}"] = pd.Categorical.from_codes(codes, words)
     return slots
 
 
@@ -83,11 +84,11 @@ def slots_to_replace(dataset: Dataset, new_keys: Sequence[str], options: FitOpti
     """What an earlier fit under this key wrote. Refuses to overwrite anything else."""
     key, suffixes = options.key_added, _suffixes(options.response)
     old = slots_of(dataset, key)
-    names = (*SCORE_COLUMNS, "rank", *TEST_COLUMNS, *(CONTROL_COLUMNS if options.control_response else ()))
+    names = ["rank", *(name for name, column in COLUMNS.items() if column.in_var and column.applies(options))]
     patterns = {
         "uns": ["{}"],
         "varm": ["{}_W", "{}_S"],
-        "var": ["{}_fitted", *(f"{{}}_{name}{suffix}" for suffix in suffixes for name in names if name != "gene_id")],
+        "var": ["{}_fitted", *(f"{{}}_{name}{suffix}" for suffix in suffixes for name in names)],
         "obsm": ["X_{}", "X_{}_shared", "{}_design"],
         "obs": [f"{{}}_predicted{suffix}" for suffix in suffixes],
         "layers": ["{}_contrastive"],

@@ -1,4 +1,4 @@
-"""The one reader and the one writer of records, and the migration of older formats."""
+"""The one reader and the one writer of records."""
 
 from __future__ import annotations
 
@@ -8,17 +8,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from .. import __version__
-from ..core.errors import ClrseqError, listing, not_found
+from ..core.errors import ClrseqError, not_found
 from ..core.options.fitting import FitOptions
 from ..io.dataset import Dataset
 from ..io.update import Update
 from .codec import decoded, encoded, texts
+from .fit_set import FitSet, Joint
+from .migration import FORMAT_VERSION, migrated
 from .record import Provenance, Record
-
-FORMAT_VERSION = 2
 
 
 def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
@@ -32,13 +30,13 @@ def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
     )
 
 
-def add_records(update: Update, header: Provenance, records: Sequence[Record], groups: pd.DataFrame | None) -> None:
-    """`groups` lists each `group`, its `key` and any `reason` for skipping it. Call this last: it lists the slots."""
+def add_records(update: Update, header: Provenance, records: FitSet) -> None:
+    """Call this last: it lists the slots."""
     for record in records:
         update.add[f"uns/{record.key}"] = encoded(record) | {"key": None}
     top = f"uns/{header.params.key_added}"
-    if groups is not None:
-        update.add[top] = encoded(header) | {"groups": groups}
+    if records.joint is not None:
+        update.add[top] = encoded(header) | encoded(records.joint)
     update.add[top]["slots"] = [*update.add, *(f"layers/{layer.name}" for layer in update.layers)]
 
 
@@ -55,17 +53,8 @@ def keep_records(update: Update, dataset: Dataset, source_paths: list[str]) -> N
             update.add[f"uns/{key}/witness/source_paths"] = source_paths
 
 
-def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 normalised by totals, and did not name the unit of replication. New parts are simply absent."""
-    design = stored["design"]
-    unit = "samples" if design["response_by_sample"] else "within_samples" if len(design["sample_names"]) else "rows"
-    return stored | {"design": design | {"unit": unit}, "params": stored["params"] | {"size_factors": "total"}}
-
-
 def _record(key: str, stored: dict[str, Any]) -> Record:
-    if stored["format_version"] == 1:
-        stored = _from_format_1(stored)
-    return decoded(stored | {"key": key}, Record, len(texts(stored["params"]["response"])))
+    return decoded(migrated(stored) | {"key": key}, Record, len(texts(stored["params"]["response"])))
 
 
 def fit_keys(dataset: Dataset) -> list[str]:
@@ -102,32 +91,20 @@ def _stored(dataset: Dataset, key: str) -> dict[str, Any]:
     return dataset.get("uns", key)
 
 
-def skipped_groups(dataset: Dataset, key: str) -> dict[str, str]:
-    """The reason for each --split-by group that could not be fitted."""
-    groups = dataset.uns_field(key, "groups")
-    return {} if groups is None else {row.group: row.reason for row in groups.itertuples() if row.reason}
-
-
-def load_records(dataset: Dataset, key: str, group: str | None = None) -> list[Record]:
+def load_fits(dataset: Dataset, key: str, group: str | None = None, allow_skipped: bool = False) -> FitSet:
     """The fit under a key; after --split-by, each fitted group's, or one group's."""
     stored = _stored(dataset, key)
     if "groups" not in stored:
         if group is not None and group != stored.get("group"):
             raise ClrseqError(f"The fit {key!r} was not split into groups. Leave out --group.")
-        return [_record(key, stored)]
-    groups = stored["groups"]
+        return FitSet([_record(key, stored)])
+    joint = decoded(stored, Joint)
+    groups = joint.groups
     if group is not None:
         if group not in list(groups["group"]):
             raise not_found("group", group, groups["group"])
         groups = groups[groups["group"] == group]
-        if reason := groups["reason"].iloc[0]:
-            raise ClrseqError(f"The group {group!r} was skipped by the fit. {reason}")
-    return [_record(name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]]
-
-
-def only_fit(fits: list[Record], purpose: str) -> Record:
-    if len(fits) > 1:
-        raise ClrseqError(
-            f"{purpose} is for one group at a time. Give --group: {listing((f.group for f in fits), 30)}."
-        )
-    return fits[0]
+        joint = Joint(groups=groups)
+        if groups["reason"].iloc[0] and not allow_skipped:
+            raise ClrseqError(f"The group {group!r} was skipped by the fit. {groups['reason'].iloc[0]}")
+    return FitSet([_record(name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]], joint)

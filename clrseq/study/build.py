@@ -1,4 +1,4 @@
-"""From a dataset to a plan for each group: its design, its genes and their preprocessing."""
+"""From the inputs to the study: each group's design, its genes and their preprocessing."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, indicator
-from ..core.errors import UnfittableError
+from ..core.errors import ClrseqError, UnfittableError, listing
 from ..core.notices import log
 from ..core.options.choices import Flavor, Scale
 from ..core.options.fitting import FitOptions
@@ -19,8 +19,10 @@ from ..io.matrix import MemoryMatrix
 from ..io.passes.runner import Runner
 from ..io.passes.stream import Subset
 from .design.groups import design_of
-from .design.pools import by_sample, too_few_cells
-from .design.roster import Roster, require_cases
+from .design.pools import first_rows, unit_codes
+from .design.replication import varies_within
+from .design.row_table import RowTable
+from .inputs import Inputs
 from .preprocess.gene_choice import VariableGeneChooser
 from .preprocess.gene_rules import GeneRules
 from .preprocess.normalise import KnownDepth, Normaliser, robust_depths
@@ -33,51 +35,73 @@ from .preprocess.signatures import probe_of
 from .preprocess.source import Source
 from .preprocess.survey import GroupSurvey, RowFacts, Survey, first_rows_of, is_filled, take_survey
 from .preprocess.values import ValueSummary
-from .study import Plan, Pooled, Prepared, pool_codes, skip
+from .study import GroupStudy, Pooled, Study, pool_codes, reason_to_skip
 
 # The samples' sums are taken along with the first pass as long as they stay this small.
 _SUMS_BYTES = 3e8
 
 
-def _pseudobulks(
-    runner: Runner, source: Source, cells: Roster, options: FitOptions, scale: Scale, earlier: PooledFile | None
-) -> tuple[Roster, Pooled]:
-    unit, roster = by_sample(cells, options)
-    probe = probe_of(source.genes)
+def _require_one_response_each(cells: RowTable, unit: Array) -> None:
+    assert cells.samples is not None
+    is_mixed = varies_within(unit[unit >= 0], cells.responses[unit >= 0])
+    if is_mixed.any():
+        names = cells.samples.take(first_rows(unit)[is_mixed]).texts()
+        raise ClrseqError(
+            f"The response varies within the samples {listing(dict.fromkeys(names))}. "
+            "Give --mean-response to use each sample's mean, or fit the cells without --pseudobulk."
+        )
+
+
+def _pseudobulks(runner: Runner, inputs: Inputs, scale: Scale) -> tuple[RowTable, Pooled]:
+    cells, options = inputs.table, inputs.options
+    assert cells.samples is not None
+    keys = cells.groups.codes, cells.samples.codes, cells.is_case
+    too_few = f"in samples of under {options.min_cells} cells (--min-cells)"
+    unit = unit_codes(cells.used, *keys)
+    sizes = np.bincount(unit[cells.used], None if cells.n_cells is None else cells.n_cells[cells.used])
+    cells = cells.without(sizes[unit] < options.min_cells, too_few)
+    cells.require_cases()
+    unit = unit_codes(cells.used, *keys)
+    if not options.mean_response:
+        _require_one_response_each(cells, unit)
+    table = cells.pooled(unit)
+
+    probe = probe_of(inputs.source.genes)
     bulk = aggregate(
-        runner, source.expression, unit, cells.groups.codes, scale, options.aggregate, probe, cells.n_cells
+        runner, inputs.source.expression, unit, cells.groups.codes, scale, options.aggregate, probe, cells.n_cells
     )
-    # Empty cells come to light only now. Reasons are counted in cells, so they go to the cells' roster.
-    cells.leave_out(bulk.empty, "empty")
-    short = bulk.n_cells < options.min_cells
-    cells.leave_out(short[unit], too_few_cells(options.min_cells))
-    roster.used[short] = False
-    require_cases(roster)
-    if earlier and earlier.detected is not None:
-        counts = indicator(np.where(unit >= 0, cells.groups.codes, -1), len(bulk.detected)) @ earlier.detected
-        bulk = replace(bulk, detected=counts)
-    return replace(roster, n_cells=bulk.n_cells), Pooled(unit, bulk)
+    # Empty cells come to light only now. Reasons are counted in cells.
+    is_short = bulk.n_cells < options.min_cells
+    cells = cells.without(bulk.empty, "empty").without(is_short[unit], too_few)
+    table = replace(table, used=~is_short, n_cells=bulk.n_cells, left_out=cells.left_out)
+    table.require_cases()
+    if inputs.pooled_input and inputs.pooled_input.detected is not None:
+        by_group = indicator(np.where(unit >= 0, cells.groups.codes, -1), len(bulk.detected))
+        bulk = replace(bulk, detected=by_group @ inputs.pooled_input.detected)
+    return table, Pooled(unit, bulk)
 
 
-def _survey(runner: Runner, source: Source, roster: Roster, scale: Scale, flavor: Flavor) -> tuple[Survey, list[Array]]:
+def _survey(
+    runner: Runner, source: Source, table: RowTable, scale: Scale, flavor: Flavor
+) -> tuple[Survey, list[Array]]:
     """The survey, and the rows of each group that it covers."""
-    members = [roster.members(group) for group in range(len(roster.groups.names))]
+    members = [table.members(group) for group in range(len(table.groups.names))]
     subsets = [Subset(rows) for rows in members]
-    if roster.samples:
-        with_pools = [Subset(rows, (pool_codes(roster, rows),)) for rows in members]
+    if table.samples:
+        with_pools = [Subset(rows, (pool_codes(table, rows),)) for rows in members]
         n_pools = sum(len(np.unique(subset.columns[0])) for subset in with_pools)
-        if n_pools < roster.used.sum() and 8 * n_pools * len(source.genes.ids) <= _SUMS_BYTES:
+        if n_pools < table.used.sum() and 8 * n_pools * len(source.genes.ids) <= _SUMS_BYTES:
             subsets = with_pools
     return take_survey(runner, source.expression, subsets, scale, flavor, probe_of(source.genes)), members
 
 
-def _rows_are_samples(roster: Roster, survey: Survey) -> bool:
-    if roster.n_cells is not None:
+def _rows_are_samples(table: RowTable, survey: Survey) -> bool:
+    if table.n_cells is not None:
         return True
     # Cell types differ in their genes, so the largest speaks for the file.
     group = max(survey.groups, key=lambda group: survey.groups[group].values.rows)
-    rows = roster.members(group)
-    n_samples = len(np.unique(roster.samples.codes[rows])) if roster.samples else None
+    rows = table.members(group)
+    n_samples = len(np.unique(table.samples.codes[rows])) if table.samples else None
     found = survey.groups[group]
     depths = found.by_row.depth[is_filled(found.by_row.depth, survey.scale)]
     return look_like_samples(found.detected, depths, survey.scale == "counts", n_samples)
@@ -90,19 +114,19 @@ def _normalisation(
     if not needs_normalising(common.scale):
         return common
     columns = {"share": found.statistics.mean, "detected": found.detected / len(rows)}
-    table = pd.DataFrame({"gene": source.genes.names, "gene_id": source.genes.ids, **columns})
-    own = replace(common, target_sum=float(np.median(depths[rows])), depth=table)
+    depth_table = pd.DataFrame({"gene": source.genes.names, "gene_id": source.genes.ids, **columns})
+    own = replace(common, target_sum=float(np.median(depths[rows])), depth=depth_table)
     if common.size_factors != "tmm":
         return own
     depths[rows], reference, factor = robust_depths(runner, source.expression.matrix, rows, found.detected > 0)
-    return replace(own, depth=table.assign(reference=reference), reference_factor=factor)
+    return replace(own, depth=depth_table.assign(reference=reference), reference_factor=factor)
 
 
 def _common_preprocessing(
-    original: Expression, roster: Roster, survey: Survey, values: ValueSummary, rows: Array, options: FitOptions
+    original: Expression, table: RowTable, survey: Survey, values: ValueSummary, rows: Array, options: FitOptions
 ) -> Preprocessing:
     """What all groups share. `values` and `rows` are those of the file, before any pooling."""
-    are_samples = _rows_are_samples(roster, survey)
+    are_samples = _rows_are_samples(table, survey)
     base, total = math.e if needs_normalising(survey.scale) else None, None
     if survey.scale == "log" and values.smallest >= 0:
         base, total = log_recipe(first_rows_of(original.matrix, rows), original.log_base)
@@ -119,45 +143,49 @@ def _common_preprocessing(
     )
 
 
-def _seen_in_cells(roster: Roster, group: int, pooled: Pooled | None, earlier: PooledFile | None) -> Array | None:
+def _seen_in_cells(table: RowTable, group: int, pooled: Pooled | None, pooled_input: PooledFile | None) -> Array | None:
     """For pseudobulks: the share of the group's cells in which each gene is seen."""
     if pooled:
-        return pooled.bulk.detected[group] / pooled.bulk.n_cells[roster.groups.codes == group].sum()
-    if earlier and earlier.detected is not None:
-        rows = roster.members(group)
-        return earlier.detected[rows].sum(axis=0) / earlier.n_cells[rows].sum()
+        return pooled.bulk.detected[group] / pooled.bulk.n_cells[table.groups.codes == group].sum()
+    if pooled_input and pooled_input.detected is not None:
+        rows = table.members(group)
+        return pooled_input.detected[rows].sum(axis=0) / pooled_input.n_cells[rows].sum()
     return None
 
 
-def prepare(
-    runner: Runner, source: Source, roster: Roster, options: FitOptions, earlier: PooledFile | None
-) -> Prepared:
-    """`earlier` describes an input that `pseudobulk` wrote."""
-    original, used, pooled = source.expression, np.flatnonzero(roster.used), None
+def build_study(runner: Runner, inputs: Inputs) -> Study:
+    source, table, options, pooled_input = inputs.source, inputs.table, inputs.options, inputs.pooled_input
+    original = source.expression
+    used = np.flatnonzero(table.used)
+    pooled = None
     rules = GeneRules.of(original.var, source.genes, options)
-    scale = earlier.scale if earlier and earlier.scale and options.input_scale == "auto" else options.input_scale
+    scale = (
+        pooled_input.scale
+        if pooled_input and pooled_input.scale and options.input_scale == "auto"
+        else options.input_scale
+    )
     if options.pseudobulk:
-        roster, pooled = _pseudobulks(runner, source, roster, options, scale, earlier)
+        table, pooled = _pseudobulks(runner, inputs, scale)
         source = replace(source, expression=replace(original, matrix=MemoryMatrix(pooled.bulk.values)))
         scale = pooled.bulk.scale
     matrix = source.expression.matrix
 
-    survey, members = _survey(runner, source, roster, scale, options.hvg_flavor if rules.n_top else "variance")
-    depths = np.zeros(len(roster.used))
+    survey, members = _survey(runner, source, table, scale, options.hvg_flavor if rules.n_top else "variance")
+    depths = np.zeros(len(table.used))
     for group, found in survey.groups.items():
         depths[members[group]] = found.by_row.depth
-    roster.leave_out(~is_filled(depths, survey.scale), "empty")
-    require_cases(roster)
+    table = table.without(~is_filled(depths, survey.scale), "empty")
+    table.require_cases()
     values = pooled.bulk.summary if pooled else survey.values
-    common = _common_preprocessing(original, roster, survey, values, used, options)
+    common = _common_preprocessing(original, table, survey, values, used, options)
     common = replace(common, sets_features_aside=True, kept_features=source.kept_features)
-    common = replace(common, pooling=options.aggregate if pooled else earlier.aggregate if earlier else "")
-    if earlier and earlier.scale == common.scale == "log":
-        common = replace(common, log_base=earlier.log_recipe[0], log_total=earlier.log_recipe[1])
+    common = replace(common, pooling=options.aggregate if pooled else pooled_input.aggregate if pooled_input else "")
+    if pooled_input and pooled_input.scale == common.scale == "log":
+        common = replace(common, log_base=pooled_input.log_recipe[0], log_total=pooled_input.log_recipe[1])
     if options.input_scale == "auto":
         log.info("%s holds %s (--input-scale %s).", original.name, SCALE_NAMES[survey.scale], survey.scale)
 
-    subsets, depth = [Subset(roster.members(group)) for group in range(len(members))], KnownDepth(depths)
+    subsets, depth = [Subset(table.members(group)) for group in range(len(members))], KnownDepth(depths)
     steps = [
         _normalisation(runner, source, subset.rows, survey.groups[group], depths, common)
         if len(subset.rows)
@@ -168,9 +196,9 @@ def prepare(
     chooser.read_logged(subsets, [Normaliser(None, each.target_sum, depth) for each in steps])
     as_given = survey.scale == "asis" and not options.n_top_genes
 
-    def plan_of(group: int) -> Plan:
-        design, encodings, warnings = design_of(roster, group, options, common.rows_are_samples)
-        found, in_cells = survey.groups[group], _seen_in_cells(roster, group, pooled, earlier)
+    def group_study(group: int) -> GroupStudy:
+        design, encodings, warnings = design_of(table, group, options, bool(common.rows_are_samples))
+        found, in_cells = survey.groups[group], _seen_in_cells(table, group, pooled, pooled_input)
         seen, varies = found.detected / len(design.rows), found.statistics.variance > 0
         chosen, dropped = rules.choose(
             seen if in_cells is None else in_cells,
@@ -181,8 +209,8 @@ def prepare(
         )
         flavor = survey.flavor if "less variable" in dropped else "none"
         places = np.searchsorted(members[group], design.rows)
-        return Plan(
-            group=group,
+        return GroupStudy(
+            index=group,
             design=design,
             encodings=encodings,
             genes=chosen,
@@ -193,14 +221,23 @@ def prepare(
             facts=RowFacts(*(each[places] for each in found.by_row)),
             sums=found.sums,
             genes_dropped=dropped,
-            warnings=roster.warnings + source.warnings + rules.warnings + warnings,
+            warnings=inputs.columns.warnings + source.warnings + rules.warnings + warnings,
         )
 
-    plans: list[Plan] = []
+    groups: list[GroupStudy] = []
     skipped: dict[int, str] = {}
     for group in range(len(members)):
         try:
-            plans.append(plan_of(group))
+            groups.append(group_study(group))
         except UnfittableError as error:
-            skip(skipped, group, error, options)
-    return Prepared(matrix, roster, pooled, source.genes, plans, skipped)
+            skipped[group] = reason_to_skip(error, options)
+    return Study(
+        options=options,
+        columns=inputs.columns,
+        matrix=matrix,
+        table=table,
+        pooled=pooled,
+        genes=source.genes,
+        groups=groups,
+        skipped=skipped,
+    )

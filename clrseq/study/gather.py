@@ -85,7 +85,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Gathered:
-    study: Blocks
+    blocks: Blocks
     unit_means: Array | None
 
 
@@ -145,14 +145,14 @@ class _GramSum:
         return replace(pooled, scatter=Scatter(len(self.gram), self.gram))
 
 
-def _gather(plans: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
-    found = [_Partial() for _ in plans]
+def _gather(recipes: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
+    found = [_Partial() for _ in recipes]
 
     def prepare(piece: Piece) -> tuple:
-        plan, (part, side, unit) = plans[piece.group], piece.columns
-        rows = plan.normaliser(piece)
-        sums = indicator(unit, plan.n_units) @ rows if plan.n_units else None
-        if plan.keys is None:
+        recipe, (part, side, unit) = recipes[piece.group], piece.columns
+        rows = recipe.normaliser(piece)
+        sums = indicator(unit, recipe.n_units) @ rows if recipe.n_units else None
+        if recipe.keys is None:
             return piece.group, sums, [(None, rows, side)]
         return piece.group, sums, [(code, rows[part == code], side[part == code]) for code in np.unique(part)]
 
@@ -174,7 +174,7 @@ def _gather(plans: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
 
     def multiply(batch: tuple) -> tuple:
         (group, code), (rows, sides) = batch[0], zip(*batch[1], strict=True)
-        return group, code, *_gram_of(stack(rows), np.concatenate(sides), plans[group].precision)
+        return group, code, *_gram_of(stack(rows), np.concatenate(sides), recipes[group].precision)
 
     totals: dict[tuple, _GramSum] = {}
     for group, code, moments, gram in stream.parallel(multiply, batches()):
@@ -183,34 +183,34 @@ def _gather(plans: Sequence[_Recipe], stream: Stream) -> list[_Partial]:
         else:
             totals[group, code] = _GramSum(moments, gram)
     for (group, code), total in totals.items():
-        found[group].grams.parts[(plans[group].keys or [])[code]] = total.total()
+        found[group].grams.parts[(recipes[group].keys or [])[code]] = total.total()
     return found
 
 
 def _gather_batch(runner: Runner, matrix: Matrix, requests: Sequence[Request]) -> Iterator[Gathered]:
-    plans, subsets = [], []
+    recipes, subsets = [], []
     for request in requests:
         unit = np.full(len(request.rows), -1, np.int8) if request.unit is None else request.unit
         keys, part = request.parts if request.as_gram else (None, unit)
         precision = np.float32 if is_large_work(len(request.rows), request.n_genes) else np.float64
-        plans.append(_Recipe(request.normaliser, keys, precision, int(unit.max()) + 1))
+        recipes.append(_Recipe(request.normaliser, keys, precision, int(unit.max()) + 1))
         subsets.append(Subset(request.rows, (part, side_columns(request.responses, request.covariates), unit)))
-    spans = runner.reduce(matrix, subsets, partial(_gather, plans), "Gathering moments")
+    spans = runner.reduce(matrix, subsets, partial(_gather, recipes), "Gathering moments")
     totals = next(spans)
     for span in spans:
         totals = [total + more for total, more in zip(totals, span, strict=True)]
 
     for request in requests:
         total = totals.pop(0)
-        study: Blocks = total.grams
+        blocks: Blocks = total.grams
         if not request.as_gram:
             rows = stack([dense(part) if request.dense_rows else sparse.csr_matrix(part) for part in total.rows])
-            study = RowBlocks(rows, request.responses, request.covariates, request.block)
+            blocks = RowBlocks(rows, request.responses, request.covariates, request.block)
         means = None
         if request.unit is not None:
             means = total.unit_sums / np.bincount(request.unit[request.unit >= 0])[:, None]
         del total
-        yield Gathered(study, means)
+        yield Gathered(blocks, means)
 
 
 def gather(runner: Runner, matrix: Matrix, requests: Sequence[Request]) -> Iterator[Gathered]:

@@ -1,4 +1,4 @@
-"""What is known of each group before its model is fitted."""
+"""A study: its rows, its matrix, and each group's design and preprocessing. Nothing changes it once it is built."""
 
 from __future__ import annotations
 
@@ -9,23 +9,29 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import UnfittableError
+from ..core.options.choices import Family
 from ..core.options.fitting import FitOptions
+from ..io.annotations import Annotations
 from ..io.gene_names import GeneNames
 from ..io.kept_columns import KeptColumns
 from ..io.matrix import Matrix
 from .design.design import Design
 from .design.encoding import Encoding
-from .design.roster import Roster
+from .design.families import family_of
+from .design.row_table import RowTable
 from .preprocess.normalise import KnownDepth, Normaliser
 from .preprocess.pool_sums import PoolSums
 from .preprocess.pooling import Pseudobulk
 from .preprocess.preprocessing import Preprocessing
+from .preprocess.signatures import name_hashes
 from .preprocess.survey import RowFacts
 
 
 @dataclass(frozen=True)
-class Plan:
-    group: int
+class GroupStudy:
+    """One --split-by group, or the whole study without that option."""
+
+    index: int
     design: Design
     encodings: list[Encoding]
     genes: Array  # the fitted columns of the matrix
@@ -50,43 +56,55 @@ class Pooled:
     bulk: Pseudobulk
 
 
-@dataclass(frozen=True)
-class Prepared:
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    options: FitOptions
+    columns: Annotations
     matrix: Matrix  # of cells, or of pseudobulks
-    roster: Roster  # of its rows
+    table: RowTable  # of its rows
     pooled: Pooled | None
     genes: GeneNames
-    plans: list[Plan]
-    skipped: dict[int, str]
+    groups: list[GroupStudy]
+    skipped: dict[int, str]  # the groups that cannot be fitted, and why
 
     @cached_property
     def fitted(self) -> KeptColumns:
         """The columns that some group fits."""
-        return KeptColumns(self.matrix.ready(), np.unique(np.concatenate([plan.genes for plan in self.plans])))
+        return KeptColumns(self.matrix.ready(), np.unique(np.concatenate([group.genes for group in self.groups])))
 
-    def fitted_rows(self, plan: Plan) -> tuple[Matrix, Normaliser]:
-        """Where a plan's fitted genes are read fastest. Every plan gets the same matrix."""
+    @cached_property
+    def row_hashes(self) -> Array:
+        """Of the names of all the input's rows."""
+        return name_hashes(self.columns.dataset.obs_names)
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Of the whole study, since a grade that one group lacks does not change a response's kind."""
+        return [family_of(values[self.table.used], self.options.family) for values in self.table.responses.T]
+
+    def fitted_rows(self, group: GroupStudy) -> tuple[Matrix, Normaliser]:
+        """Where a group's fitted genes are read fastest. Every group gets the same matrix."""
         if not self.matrix.ready().shareable:
-            return self.matrix, plan.normaliser(plan.genes)
-        whole = len(plan.genes) == len(self.fitted.columns)
-        return self.fitted, plan.normaliser(None if whole else np.searchsorted(self.fitted.columns, plan.genes))
+            return self.matrix, group.normaliser(group.genes)
+        whole = len(group.genes) == len(self.fitted.columns)
+        return self.fitted, group.normaliser(None if whole else np.searchsorted(self.fitted.columns, group.genes))
 
-    def cells_of(self, plan: Plan) -> tuple[Array, Array]:
-        """The file's rows that a plan rests on, and for each the position of its row in the design."""
-        rows = plan.design.rows
+    def cells_of(self, group: GroupStudy) -> tuple[Array, Array]:
+        """The file's rows that a group rests on, and for each the position of its row in the design."""
+        rows = group.design.rows
         if self.pooled is None:
             return rows, np.arange(len(rows))
         cells = np.flatnonzero(np.isin(self.pooled.row, rows) & ~self.pooled.bulk.empty)
         return cells, np.searchsorted(rows, self.pooled.row[cells])
 
 
-def skip(skipped: dict[int, str], group: int, error: UnfittableError, options: FitOptions) -> None:
+def reason_to_skip(error: UnfittableError, options: FitOptions) -> str:
     """One group's trouble stops the run only when it is the only group."""
     if options.split_by is None:
         raise error
-    skipped[group] = str(error)
+    return str(error)
 
 
-def pool_codes(roster: Roster, rows: Array) -> Array:
-    assert roster.samples is not None
-    return 2 * roster.samples.codes[rows] + ~roster.is_case[rows]
+def pool_codes(table: RowTable, rows: Array) -> Array:
+    assert table.samples is not None
+    return 2 * table.samples.codes[rows] + ~table.is_case[rows]

@@ -10,16 +10,14 @@ import pandas as pd
 
 from ...core.arrays import Array, dense
 from ...core.errors import ClrseqError
-from ...core.options.fitting import FitOptions
-from ...io.annotations import Annotations
 from ...io.passes.runner import Runner
 from ...results.sections import Diagnostics
 from ...results.storage import slots_of_all_fits
 from ...study.design.pools import means_by_unit
+from ...study.design.reading import design_columns
 from ...study.design.replication import varies_within
-from ...study.design.roster import design_columns
 from ...study.preprocess.pooled_file import TOTAL_COLUMN
-from ...study.study import Prepared
+from ...study.study import Study
 from ..genes.units import read_rows
 from ..model.estimate import Estimate
 from ..model.row_scores import RowScores
@@ -41,15 +39,15 @@ class _Scores:
 
     expression: Array  # of the genes with the top loadings
 
-    def __init__(self, prepared: Prepared, estimate: Estimate, latent: Array, hashes: Array) -> None:
-        self.plan, self.is_pooled = estimate.plan, prepared.pooled is not None
-        cells, positions = prepared.cells_of(self.plan)
+    def __init__(self, study: Study, estimate: Estimate, latent: Array, hashes: Array) -> None:
+        self.group, self.is_pooled = estimate.group, study.pooled is not None
+        cells, positions = study.cells_of(self.group)
         chosen = np.sort(np.argsort(hashes[cells])[:_MOST_CELLS])
         self.cells, self.positions = cells[chosen], positions[chosen]
         self.rows = np.unique(self.positions)
-        found, design = estimate.model.parameters, self.plan.design
+        found, design = estimate.model.parameters, self.group.design
         self.top = np.argsort(-np.abs(found.loadings()).max(axis=1), kind="stable")[:_TOP_LOADINGS]
-        self.gene_names = prepared.genes.names[self.plan.genes[self.top]]
+        self.gene_names = study.genes.names[self.group.genes[self.top]]
         shared, latent = found.S.shape[1], latent[self.positions].astype(float)
         self.blocks = {
             "Shared": latent[:, :shared],
@@ -58,7 +56,7 @@ class _Scores:
 
     def explain(self, scores: Array, columns: Array) -> tuple[Array, Array]:
         """A column that belongs to samples is judged on their means."""
-        design = self.plan.design
+        design = self.group.design
         nuisance = np.column_stack([design.is_case, design.covariates])[self.positions]
         if self.is_pooled or design.has_replicates:
             pools = np.unique(design.pool[self.positions], return_inverse=True)[1]
@@ -74,7 +72,7 @@ def _relate(scores: _Scores, name: str, columns: Array, may_drive: bool) -> tupl
         for index, (r2, pval) in enumerate(zip(*scores.explain(block, columns), strict=True))
         if not np.isnan(r2)
     ]
-    responses = scores.plan.design.responses[scores.positions]
+    responses = scores.group.design.responses[scores.positions]
     if not may_drive or any(scores.explain(each[:, None], columns)[0] > _RESPONSE_R2 for each in responses.T):
         return relations, []
     r2, pval = scores.explain(scores.expression, columns)
@@ -89,22 +87,22 @@ def _relate(scores: _Scores, name: str, columns: Array, may_drive: bool) -> tupl
 
 
 def _own_columns(scores: _Scores) -> dict[str, Array]:
-    facts, is_asis = scores.plan.facts, scores.plan.preprocessing.scale == "asis"
+    facts, is_asis = scores.group.facts, scores.group.preprocessing.scale == "asis"
     columns = {} if is_asis else {DEPTH: np.log(facts.depth), DETECTED: facts.detected}
     return {name: values[scores.positions] for name, values in columns.items()}
 
 
-def _sample_table(prepared: Prepared, estimate: Estimate, values: Array) -> pd.DataFrame:
+def _sample_table(study: Study, estimate: Estimate, values: Array) -> pd.DataFrame:
     """Depth and detected genes are those of a sample's median cell, or of the pseudobulk."""
-    plan, design = estimate.plan, estimate.plan.design
-    n_cells, steps = prepared.roster.n_cells, plan.preprocessing
+    group, design = estimate.group, estimate.group.design
+    n_cells, steps = study.table.n_cells, group.preprocessing
     table = pd.DataFrame(
         {
             "sample": design.units.texts().astype(str),
             "role": np.where(design.is_case, "case", "control"),
             "n_cells": 1 if n_cells is None else n_cells[design.rows].astype(int),
-            "depth": plan.facts.depth if steps.target_sum else np.nan,
-            "detected": plan.facts.detected.astype(float),
+            "depth": group.facts.depth if steps.target_sum else np.nan,
+            "detected": group.facts.detected.astype(float),
         }
     )
     if estimate.pool_means is not None:
@@ -117,49 +115,47 @@ def _sample_table(prepared: Prepared, estimate: Estimate, values: Array) -> pd.D
 
 def diagnose(
     runner: Runner,
-    columns: Annotations,
-    hashes: Array,
-    prepared: Prepared,
+    study: Study,
     estimates: Sequence[Estimate],
     row_scores: Sequence[RowScores],
-    options: FitOptions,
 ) -> Iterator[Diagnostics]:
-    groups = [
-        _Scores(prepared, each, scores.latent, hashes) for each, scores in zip(estimates, row_scores, strict=True)
+    columns, options, hashes = study.columns, study.options, study.row_hashes
+    selections = [
+        _Scores(study, each, scores.latent, hashes) for each, scores in zip(estimates, row_scores, strict=True)
     ]
-    matrices, normalisers = zip(*(prepared.fitted_rows(each.plan) for each in estimates), strict=True)
+    matrices, normalisers = zip(*(study.fitted_rows(each.group) for each in estimates), strict=True)
     # A table of samples needs every row; the relations need only those of the chosen cells.
     wanted = [
-        np.arange(len(g.plan.design.rows)) if len(g.plan.design.rows) <= _MOST_SAMPLES else g.rows for g in groups
+        np.arange(len(g.group.design.rows)) if len(g.group.design.rows) <= _MOST_SAMPLES else g.rows for g in selections
     ]
-    rows = [group.plan.design.rows[positions] for group, positions in zip(groups, wanted, strict=True)]
+    rows = [selection.group.design.rows[positions] for selection, positions in zip(selections, wanted, strict=True)]
     found = read_rows(runner, matrices[0], rows, normalisers, "Checking samples")
-    for group, positions, values in zip(groups, wanted, found, strict=True):
-        group.expression = dense(values[:, group.top])[np.searchsorted(positions, group.positions)]
+    for selection, positions, values in zip(selections, wanted, found, strict=True):
+        selection.expression = dense(values[:, selection.top])[np.searchsorted(positions, selection.positions)]
 
     used = {*design_columns(options), options.sample, TOTAL_COLUMN}
     ours = slots_of_all_fits(columns.dataset)
     names = [name for name in columns.names if name not in used and f"obs/{name}" not in ours][:_MOST_COLUMNS]
-    tables: list[tuple[list, list]] = [([], []) for _ in groups]
+    tables: list[tuple[list, list]] = [([], []) for _ in selections]
 
     def add(index: int, name: str, values: pd.Series, may_drive: bool) -> None:
         if (encoded := as_columns(values)) is not None:
-            for table, more in zip(tables[index], _relate(groups[index], name, encoded, may_drive), strict=True):
+            for table, more in zip(tables[index], _relate(selections[index], name, encoded, may_drive), strict=True):
                 table += more
 
-    for index, group in enumerate(groups):
-        for name, values in _own_columns(group).items():
+    for index, selection in enumerate(selections):
+        for name, values in _own_columns(selection).items():
             add(index, name, pd.Series(values), may_drive=False)
-        for name, values in zip(options.response, group.plan.design.responses[group.positions].T, strict=True):
+        for name, values in zip(options.response, selection.group.design.responses[selection.positions].T, strict=True):
             add(index, name, pd.Series(values), may_drive=False)
     for name in names:
         with suppress(ClrseqError, TypeError, ValueError):  # a column that the fit does not use may hold anything
             column = columns.typed(name)
-            for index, group in enumerate(groups):
-                add(index, name, column.iloc[group.cells], may_drive=True)
+            for index, selection in enumerate(selections):
+                add(index, name, column.iloc[selection.cells], may_drive=True)
 
     for estimate, (relations, drivers), values in zip(estimates, tables, found, strict=True):
-        is_whole = values.shape[0] == len(estimate.plan.design.rows) and estimate.pool_means is None
+        is_whole = values.shape[0] == len(estimate.group.design.rows) and estimate.pool_means is None
         yield Diagnostics(
             dimensions=pd.DataFrame(relations, columns=["dimension", "column", "r2", "pval"]).astype(
                 {"r2": float, "pval": float}
@@ -167,5 +163,5 @@ def diagnose(
             drivers=pd.DataFrame(drivers, columns=["column", "drives", "r2"])
             .astype({"r2": float})
             .sort_values("r2", ascending=False),
-            samples=_sample_table(prepared, estimate, dense(values) if is_whole else np.empty(0)),
+            samples=_sample_table(study, estimate, dense(values) if is_whole else np.empty(0)),
         )

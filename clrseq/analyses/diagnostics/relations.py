@@ -13,7 +13,7 @@ DEPTH, DETECTED = "(depth)", "(detected genes)"
 DRIVING_R2 = 0.4
 DRIVING_PVAL = 1e-4
 _MOST_LEVELS = 30
-_FEWEST_FREEDOM = 4
+_FEWEST_DF = 4
 
 
 def as_columns(values: pd.Series) -> Array | None:
@@ -33,13 +33,13 @@ def explained(scores: Array, columns: Array, nuisance: Array) -> tuple[Array, Ar
     """For each score, the adjusted R² of the columns beyond the nuisance, and its p-value. NaN if it cannot be told."""
     known = ~np.isnan(columns).any(axis=1) & ~np.isnan(scores).any(axis=1)
     unknown = np.full(scores.shape[1], np.nan), np.full(scores.shape[1], np.nan)
-    if known.sum() <= _FEWEST_FREEDOM:
+    if known.sum() <= _FEWEST_DF:
         return unknown
     base = orthonormal(with_intercept(nuisance[known]))
     scores, columns = (each[known] - base @ (base.T @ each[known]) for each in (scores, columns))
     basis, before = orthonormal(columns), int(known.sum()) - base.shape[1]
     used, after = basis.shape[1], before - basis.shape[1]
-    if not used or after < max(_FEWEST_FREEDOM, used):
+    if not used or after < max(_FEWEST_DF, used):
         return unknown
     share = np.minimum(((basis.T @ scores) ** 2).sum(axis=0) / np.maximum((scores**2).sum(axis=0), 1e-300), 1 - 1e-12)
     return 1 - (1 - share) * before / after, fdtrc(used, after, share / used / ((1 - share) / after))

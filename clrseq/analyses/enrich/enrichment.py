@@ -117,7 +117,7 @@ def _members(fit: Record, genes: GeneNames, query: Query) -> dict[str, list[int]
 
 def enriched_sets(query: Query, runner: Runner, fitted: FittedData) -> Enrichment:
     fit, by, tables = fitted.fit, query.by, []
-    genes = GeneNames.from_table(genes_for(fit, 0, by) if fit.gene_tests else fit.genes)
+    genes = GeneNames.from_table(genes_for(fit, 0, by) if fit.has("gene_id") else fit.genes)
     members, names = _members(fit, genes, query), genes.names
     if query.method == "ora" and query.top >= len(names):
         raise UnfittableError(

@@ -2,49 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtr
 
 from ...core.arrays import Array
-from ...linear_model.fdr import benjamini_hochberg
-from .moderation import moderate
+from ...linear_model import Estimate, moderate, t_test
+from ...linear_model.fdr import FDR
+from ...linear_model.moderation import spline_trend
 from .regression import Slopes
 
-FDR = 0.05
 # The least variance, beyond sampling error, that the genes' true t are given about their prior.
 _LEAST_PRIOR_VARIANCE = 0.3
 _SMALL_REMAINDER = 0.25
 
 
-@dataclass(frozen=True)
-class Moderated:
-    effect: Array
-    error: Array
-    freedom: float | Array
+def trend_of(abundance: Array | None, in_controls: Array | None = None) -> Array | None:
+    columns = [] if abundance is None else [spline_trend(abundance)]
+    if in_controls is not None and in_controls.any():
+        columns.append(np.log(in_controls + 0.05 * np.median(in_controls[in_controls > 0]))[:, None])
+    return np.hstack(columns) if columns else None
 
-    @staticmethod
-    def of(
-        slopes: Slopes, abundance: Array | None = None, in_controls: Array | None = None, trust: float | Array = 1
-    ) -> Moderated:
-        if slopes.freedom < 1:
-            return Moderated(slopes.effect, slopes.variance, 1)
-        variance, freedom = moderate(slopes.variance, slopes.freedom, abundance, in_controls, trust)
-        return Moderated(slopes.effect, np.sqrt(variance * slopes.unscaled), freedom)
 
-    @cached_property
-    def t(self) -> Array:
-        return self.effect / np.maximum(self.error, 1e-12 * np.abs(self.effect) + 1e-300)
-
-    @cached_property
-    def pval(self) -> Array:
-        return 2 * stdtr(self.freedom, -np.abs(self.t))
-
-    @cached_property
-    def padj(self) -> Array:
-        return benjamini_hochberg(self.pval)
+def moderated(
+    slopes: Slopes, abundance: Array | None = None, in_controls: Array | None = None, trust: Array | None = None
+) -> Estimate:
+    return t_test(moderate(slopes.fit, trend_of(abundance, in_controls), trust))
 
 
 def replication_score(t: Array, difference: Array, spread: Array) -> Array:
@@ -59,17 +42,17 @@ def replication_score(t: Array, difference: Array, spread: Array) -> Array:
     return (prior + variance / (variance + 1) * (t - prior)) * spread / (spread + (np.median(spread) or 1e-300))
 
 
-def carried_by_shared(total: Slopes, specific: Slopes) -> Moderated:
+def carried_by_shared(total: Slopes, specific: Slopes) -> Estimate:
     """The part of the effect that goes through the shared scores, with Sobel's standard error.
 
     It needs both links: the scores to the gene, and the scores to the response.
     """
     variance = specific.variance * max(specific.unscaled - total.unscaled, 0)
     variance += np.maximum(total.variance - specific.variance, 0) * total.unscaled
-    return Moderated(total.effect - specific.effect, np.sqrt(variance), max(specific.freedom, 1))
+    return Estimate(total.effect - specific.effect, np.sqrt(variance), np.maximum(specific.fit.df_residual, 1))
 
 
-def origins(total: Moderated, specific: Moderated, carried: Moderated | None) -> Array:
+def origins(total: Estimate, specific: Estimate, carried: Estimate | None) -> Array:
     """`carried` is None where nothing is known to be shared, and so nothing can be called specific."""
     origin = np.where((total.padj < FDR) | (specific.padj < FDR), "unclear", "").astype(object)
     if carried is None:
@@ -97,16 +80,21 @@ def _paired_correlation(first: Slopes, second: Slopes) -> Array | None:
     return overlap * (one * other).sum(axis=0) / np.maximum(lengths, 1e-300)
 
 
-def interaction(cases: Slopes, controls: Slopes, abundances: tuple[Array | None, Array | None]) -> Moderated:
+def interaction(cases: Slopes, controls: Slopes, abundances: tuple[Array | None, Array | None]) -> Estimate:
     """The cases' slope less the controls'. Each group has a variance of its own, as in Welch's test."""
-    first, second = Moderated.of(cases, abundances[0]), Moderated.of(controls, abundances[1])
-    variance = first.error**2 + second.error**2
+    first, second = moderated(cases, abundances[0]), moderated(controls, abundances[1])
+    variance = first.se**2 + second.se**2
     if (correlation := _paired_correlation(cases, controls)) is None:
-        freedom = variance**2 / np.maximum(first.error**4 / first.freedom + second.error**4 / second.freedom, 1e-300)
-        return Moderated(first.effect - second.effect, np.sqrt(variance), np.maximum(freedom, 1))
+        freedom = variance**2 / np.maximum(first.se**4 / first.df + second.se**4 / second.df, 1e-300)
+        return Estimate(first.effect - second.effect, np.sqrt(variance), np.maximum(freedom, 1))
     # Moderating the two variances apart would not fit their difference, which pairing can make far smaller.
     own = [np.sqrt(each.variance * each.unscaled) for each in (cases, controls)]
     variance = np.maximum(own[0] ** 2 + own[1] ** 2 - 2 * correlation * own[0] * own[1], 0)
-    return Moderated.of(
-        Slopes(first.effect - second.effect, variance, 1, min(cases.freedom, controls.freedom)), abundances[0]
+    difference = replace(
+        cases.fit,
+        coefficients=(first.effect - second.effect)[None],
+        unscaled=np.ones((1, 1, 1)),
+        variance=variance,
+        df_residual=np.minimum(cases.fit.df_residual, controls.fit.df_residual),
     )
+    return moderated(Slopes(difference), abundances[0])

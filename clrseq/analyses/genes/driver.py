@@ -22,7 +22,7 @@ from ...io.passes.stream import Piece, Subset
 from ...results.sections import GeneTests, Profiles
 from ...study.design.design import Design
 from ...study.preprocess.normalise import Normaliser
-from ...study.study import Plan, Prepared
+from ...study.study import GroupStudy, Study
 from ..model.estimate import Estimate
 from .regression import Sums
 from .response_tests import ResponseTests
@@ -45,15 +45,15 @@ class TestedGenes:
     tests: GeneTests
 
 
-def _log2_factor(plan: Plan) -> float:
-    return math.log2(plan.preprocessing.log_base or 2)
+def _log2_factor(group: GroupStudy) -> float:
+    return math.log2(group.preprocessing.log_base or 2)
 
 
-def _response_tests(plan: Plan, design: Design, shared: Sequence[Array]) -> list[ResponseTests]:
-    steps = plan.preprocessing
+def _response_tests(group: GroupStudy, design: Design, shared: Sequence[Array]) -> list[ResponseTests]:
+    steps = group.preprocessing
     # Logged cells were counts too.
     has_trend = bool(steps.target_sum) or (steps.scale == "log" and not steps.rows_are_samples)
-    return [ResponseTests(design, index, scores, has_trend, _log2_factor(plan)) for index, scores in enumerate(shared)]
+    return [ResponseTests(design, index, scores, has_trend, _log2_factor(group)) for index, scores in enumerate(shared)]
 
 
 def _summands(tests: Sequence[ResponseTests]) -> list[Summand]:
@@ -69,7 +69,7 @@ def _tables(
 
 def _leading(estimate: Estimate, tables: Sequence[pd.DataFrame], tested: Array) -> list[Array]:
     """For each response, the positions among the tested genes of those that lead some order."""
-    found, fitted = [], np.searchsorted(tested, estimate.plan.genes)
+    found, fitted = [], np.searchsorted(tested, estimate.group.genes)
     for table, scores in zip(tables, estimate.scores, strict=True):
         strength = {"score": table["score"].abs(), "pval": -table["pval"], "effect": table["effect"].abs()}
         best = [np.argsort(-strength[by].to_numpy(), kind="stable")[:count] for by, count in _LEADING.items()]
@@ -97,7 +97,7 @@ def _profiles(design: Design, rows: Array, response: int, genes: Array, values: 
 
 
 def _result(
-    plan: Plan,
+    group: GroupStudy,
     tested: Array,
     tables: list[pd.DataFrame],
     shared: Sequence[Array],
@@ -109,7 +109,7 @@ def _result(
     words = {name: pd.CategoricalDtype(pd.Index(table[name].unique(), dtype=object)) for name in ("origin", "response")}
     tests = GeneTests(
         table=table.astype(words),
-        is_log2=plan.preprocessing.log_base is not None,
+        is_log2=group.preprocessing.log_base is not None,
         shared_dims=min(each.shape[1] for each in shared),
         profiles=profiles,
     )
@@ -119,15 +119,15 @@ def _result(
 def _test_held(
     estimate: Estimate, design: Design, genes: GeneNames, tested: Array, values: Array, options: FitOptions
 ) -> TestedGenes:
-    plan, everyone = estimate.plan, np.arange(len(values))
+    group, everyone = estimate.group, np.arange(len(values))
     most = estimate.model.parameters.S.shape[1] * (options.alpha > 0)
-    if design is not plan.design:
+    if design is not group.design:
         # The model's dimensions suit the cells; the samples may be far fewer.
         most = min(most, *(max(1, design.n_units(cases) // 3) for cases in (True, False)))
-    study = RowBlocks(values, design.responses, design.covariates, 0 * everyone).moments()
-    shared = [values @ axes for axes in axes_by_response(study, most)]
-    del study
-    tests = _response_tests(plan, design, shared)
+    moments = RowBlocks(values, design.responses, design.covariates, 0 * everyone).moments()
+    shared = [values @ axes for axes in axes_by_response(moments, most)]
+    del moments
+    tests = _response_tests(group, design, shared)
     (sums,) = sum_genes(Runner(), MemoryMatrix(values), [Job(everyone, Normaliser(None), _summands(tests))])
     tables, rows = _tables(tests, sums, genes, tested, values), some_rows(design, _MOST_PROFILE_ROWS)
     tables = [
@@ -140,12 +140,12 @@ def _test_held(
             rows,
             index,
             genes.names[tested[best]],
-            values[np.ix_(rows, best)] * _log2_factor(plan),
+            values[np.ix_(rows, best)] * _log2_factor(group),
             shared[index][rows],
         )
         for index, best in enumerate(_leading(estimate, tables, tested))
     ]
-    return _result(plan, tested, tables, shared, profiles, options)
+    return _result(group, tested, tables, shared, profiles, options)
 
 
 def _shared_scores(normaliser: Normaliser, axes: Sequence[Array], piece: Piece) -> list[Array]:
@@ -154,61 +154,58 @@ def _shared_scores(normaliser: Normaliser, axes: Sequence[Array], piece: Piece) 
 
 
 def _test_streamed(
-    runner: Runner, prepared: Prepared, estimates: Sequence[Estimate], options: FitOptions
+    runner: Runner, study: Study, estimates: Sequence[Estimate], options: FitOptions
 ) -> Iterator[TestedGenes]:
     """Each step is one pass for all these groups."""
-    plans, genes = [estimate.plan for estimate in estimates], prepared.genes
-    matrices, normalisers = zip(*map(prepared.fitted_rows, plans), strict=True)
+    groups, genes = [estimate.group for estimate in estimates], study.genes
+    matrices, normalisers = zip(*map(study.fitted_rows, groups), strict=True)
     scorers = [partial(_shared_scores, n, e.test_axes or []) for n, e in zip(normalisers, estimates, strict=True)]
     shared = collect_by_group(
-        runner, matrices[0], [Subset(plan.design.rows) for plan in plans], scorers, "Scoring rows"
+        runner, matrices[0], [Subset(group.design.rows) for group in groups], scorers, "Scoring rows"
     )
-    tested, groups = list(map(tested_in_rows, plans)), range(len(plans))
-    tests = [_response_tests(plans[i], plans[i].design, shared[i]) for i in groups]
-    jobs = [Job(plans[i].design.rows, plans[i].normaliser(tested[i]), _summands(tests[i])) for i in groups]
-    sums = sum_genes(runner, prepared.matrix, jobs)
-    tables = [_tables(tests[i], sums[i], genes, tested[i], None) for i in groups]
+    tested, places = list(map(tested_in_rows, groups)), range(len(groups))
+    tests = [_response_tests(groups[i], groups[i].design, shared[i]) for i in places]
+    jobs = [Job(groups[i].design.rows, groups[i].normaliser(tested[i]), _summands(tests[i])) for i in places]
+    sums = sum_genes(runner, study.matrix, jobs)
+    tables = [_tables(tests[i], sums[i], genes, tested[i], None) for i in places]
 
-    leading = [_leading(estimates[i], tables[i], tested[i]) for i in groups]
-    rows = [some_rows(plan.design, _MOST_PROFILE_ROWS) for plan in plans]
+    leading = [_leading(estimates[i], tables[i], tested[i]) for i in places]
+    rows = [some_rows(group.design, _MOST_PROFILE_ROWS) for group in groups]
     # For each response its leading genes, then for each response the genes that get a second look.
-    wanted = [[*leading[i], *map(candidates, tables[i])] for i in groups]
-    readers = [plans[i].normaliser(tested[i][np.concatenate(wanted[i])]) for i in groups]
-    found = read_rows(
-        runner, prepared.matrix, [plans[i].design.rows[rows[i]] for i in groups], readers, "Reading genes"
-    )
-    for i, plan in enumerate(plans):
-        values = np.split(dense(found[i]) * _log2_factor(plan), np.cumsum(list(map(len, wanted[i]))), axis=1)
+    wanted = [[*leading[i], *map(candidates, tables[i])] for i in places]
+    readers = [groups[i].normaliser(tested[i][np.concatenate(wanted[i])]) for i in places]
+    found = read_rows(runner, study.matrix, [groups[i].design.rows[rows[i]] for i in places], readers, "Reading genes")
+    for i, group in enumerate(groups):
+        values = np.split(dense(found[i]) * _log2_factor(group), np.cumsum(list(map(len, wanted[i]))), axis=1)
         final = [
-            after_second_look(table, plan.design, index, rows[i], values[len(tables[i]) + index])
+            after_second_look(table, group.design, index, rows[i], values[len(tables[i]) + index])
             for index, table in enumerate(tables[i])
         ]
         profiles = [
             _profiles(
-                plan.design, rows[i], index, genes.names[tested[i][best]], values[index], shared[i][index][rows[i]]
+                group.design, rows[i], index, genes.names[tested[i][best]], values[index], shared[i][index][rows[i]]
             )
             for index, best in enumerate(leading[i])
         ]
-        yield _result(plan, tested[i], final, shared[i], profiles, options)
+        yield _result(group, tested[i], final, shared[i], profiles, options)
 
 
-def run_gene_tests(
-    runner: Runner, prepared: Prepared, estimates: Sequence[Estimate], options: FitOptions
-) -> list[TestedGenes]:
-    streamed = [each for each in estimates if is_streamed(each.plan)]
-    held = [each.plan for each in estimates if not is_streamed(each.plan) and not each.plan.design.tested_by_means]
-    readers = [plan.normaliser(tested_in_rows(plan)) for plan in held]
-    rows = read_rows(runner, prepared.matrix, [plan.design.rows for plan in held], readers, "Reading genes")
-    from_passes, results = _test_streamed(runner, prepared, streamed, options), []
+def run_gene_tests(runner: Runner, study: Study, estimates: Sequence[Estimate]) -> list[TestedGenes]:
+    options = study.options
+    streamed = [each for each in estimates if is_streamed(each.group)]
+    held = [each.group for each in estimates if not is_streamed(each.group) and not each.group.design.tested_by_means]
+    readers = [group.normaliser(tested_in_rows(group)) for group in held]
+    rows = read_rows(runner, study.matrix, [group.design.rows for group in held], readers, "Reading genes")
+    from_passes, results = _test_streamed(runner, study, streamed, options), []
     for estimate in estimates:
-        plan, design = estimate.plan, estimate.plan.design
-        if is_streamed(plan):
+        group, design = estimate.group, estimate.group.design
+        if is_streamed(group):
             results.append(next(from_passes))
             continue
         if design.tested_by_means:
-            design, (tested, values) = design.pooled, sample_values(runner, prepared, plan, options)
+            design, (tested, values) = design.pooled, sample_values(runner, study, group, options)
         else:
-            tested, values = tested_in_rows(plan), dense(rows.pop(0))
+            tested, values = tested_in_rows(group), dense(rows.pop(0))
         with threads_for(values.size):
-            results.append(_test_held(estimate, design, prepared.genes, tested, values, options))
+            results.append(_test_held(estimate, design, study.genes, tested, values, options))
     return results

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, orthonormal, with_intercept
+from ... import linear_model
+from ...core.arrays import Array
+from ...linear_model import LinearFit, t_test
 
 
 @dataclass(frozen=True)
@@ -20,24 +22,27 @@ class Sums:
 
 @dataclass(frozen=True)
 class Slopes:
-    effect: Array
-    variance: Array  # of the residuals
-    unscaled: float  # times `variance`, the effect's sampling variance
-    freedom: int
+    fit: LinearFit
     # For slopes that are compared across paired samples: each sample's code, its part in the effect, its residuals.
     samples: Array | None = None
     influence: Array | None = None
     residuals: Array | None = None
 
-    @staticmethod
-    def unknown(n_genes: int) -> Slopes:
-        return Slopes(np.full(n_genes, np.nan), np.full(n_genes, np.nan), np.nan, 0)
+    @property
+    def effect(self) -> Array:
+        return t_test(self.fit).effect
 
+    @property
+    def variance(self) -> Array:
+        return self.fit.variance
 
-def unit_scale(columns: Array) -> Array:
-    centred = columns - columns.mean(axis=0)
-    spread = centred.std(axis=0)
-    return centred / np.where(spread > 1e-12 * np.abs(columns).max(axis=0, initial=0), spread, np.inf)
+    @property
+    def unscaled(self) -> float:
+        return float(self.fit.unscaled.item())
+
+    @property
+    def freedom(self) -> int:
+        return 0 if np.isnan(self.unscaled) else int(self.fit.df_residual[0])
 
 
 def left_by(variable: Array, basis: Array) -> Array:
@@ -59,22 +64,20 @@ class Regression:
 
     def __init__(self, rows: Array, nuisance: Array, variable: Array) -> None:
         self.rows = rows
-        basis = orthonormal(with_intercept(unit_scale(nuisance[rows])))
-        left = left_by(variable[rows], basis)
-        self.length = float(np.linalg.norm(left))
-        self.freedom = int(rows.sum()) - basis.shape[1] - bool(self.length)
-        self.columns = np.zeros((len(rows), basis.shape[1] + 1))
-        self.columns[rows] = np.column_stack([basis, left / (self.length or 1)])
+        self.matrix = linear_model.ModelMatrix.of(variable[rows], nuisance[rows])
+        self.length = float(self.matrix.lengths[0])
+        self.freedom = int(rows.sum()) - self.matrix.n_nuisance - bool(np.isfinite(self.length))
+        self.columns = np.zeros((len(rows), self.matrix.columns.shape[1]))
+        self.columns[rows] = self.matrix.columns
 
     def residual_variance(self, sums: Sums) -> Array:
-        return left_over(sums.squares, (sums.dense**2).sum(axis=0)) / max(self.freedom, 1)
+        return np.nan_to_num(self.slopes(sums).variance)
 
     def slopes(self, sums: Sums) -> Slopes:
-        if not self.length or self.freedom < 1:
-            return Slopes.unknown(len(sums.squares))
-        varies = left_over(sums.squares, (sums.dense[:-1] ** 2).sum(axis=0)) > 0
-        effect = np.where(varies, sums.dense[-1] / self.length, 0)
-        return Slopes(effect, self.residual_variance(sums), self.length**-2, self.freedom)
+        weights = linear_model.Weights.by_row(np.ones(self.rows.sum()), len(sums.squares))
+        whole = linear_model.Sums.streamed(self.matrix.columns, weights, sums.dense, sums.squares)
+        whole = replace(whole, gram=whole.gram.round())  # the columns are orthonormal
+        return Slopes(LinearFit.of(whole.without(self.matrix.n_nuisance), self.matrix.lengths))
 
     def by_sample(self, sums: Sums, values: Array, samples: Array) -> Slopes:
         """As `slopes`, where the rows are at hand and each is a sample."""

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...linear_model import Estimate
+from ...linear_model.moderation import typicality
 from ...study.design.design import Design
-from .columns import Moderated, carried_by_shared, interaction, origins, replication_score
-from .moderation import ordinariness
+from .columns import carried_by_shared, interaction, moderated, origins, replication_score, trend_of
 from .regression import Regression, SampleMeans, Slopes, Sums
 from .within_samples import WithinSamples
 
@@ -49,22 +50,22 @@ class ResponseTests:
         """Proportional to each gene's mean, from a regression on a constant alone."""
         return np.abs(sums.dense[0]) if self.has_trend else None
 
-    def _difference(self, sums: Sums) -> Moderated:
+    def _difference(self, sums: Sums) -> Estimate:
         regression = self.parts["groups"]
         if self.is_within:
             pooled = self.design.pooled
             regression = Regression(np.ones(len(pooled.rows), bool), pooled.covariates, 1.0 * pooled.is_case)
             sums = Sums(regression.columns.T @ sums.by_code, np.empty(0), (sums.by_code**2).sum(axis=0))
         slopes = regression.slopes(sums)
-        return Moderated.of(slopes, self._abundance(self._sums["cases"]))
+        return moderated(slopes, self._abundance(self._sums["cases"]))
 
-    def _carried(self, total: Slopes, specific: Slopes) -> Moderated | None:
+    def _carried(self, total: Slopes, specific: Slopes) -> Estimate | None:
         if not self.has_shared:
             return None
         if not self.is_within:
             return carried_by_shared(total, specific)
         whole, rest = (self.parts[name].each_slope(self._sums[name]) for name in ("total", "specific"))
-        return Moderated.of(self.parts["total"].mean_of(whole - rest)) if whole.shape == rest.shape else None
+        return moderated(self.parts["total"].mean_of(whole - rest)) if whole.shape == rest.shape else None
 
     def _by_sample(self, name: str, values: Array | None) -> Slopes:
         part, sums = self.parts[name], self._sums[name]
@@ -89,11 +90,11 @@ class ResponseTests:
         if "controls" in self.parts and self.parts["controls"].freedom > 1:
             in_controls = self.parts["controls"].residual_variance(self._sums["controls"])
         slopes = [self.parts[name].slopes(self._sums[name]) for name in ("total", "specific")]
-        total = Moderated.of(slopes[0], abundance)
+        total = moderated(slopes[0], abundance)
         # In a few samples, the shared scores and the response can by chance fit a very variable gene almost exactly.
         # What is left of it then looks typical, so it is judged by its variance before the adjustment.
-        trust = ordinariness(slopes[0].variance, slopes[0].freedom, abundance) if self.has_shared else 1
-        specific = Moderated.of(slopes[1], abundance, in_controls, trust)
+        trust = typicality(slopes[0].fit, trend_of(abundance)) if self.has_shared else None
+        specific = moderated(slopes[1], abundance, in_controls, trust)
         difference = self._difference(self._sums["groups"])
         spread = np.sqrt(self.parts["cases"].residual_variance(self._sums["cases"]))
         return pd.DataFrame(
@@ -102,11 +103,11 @@ class ResponseTests:
                 "pval": specific.pval,
                 "padj": specific.padj,
                 "effect": total.effect * self.in_log2,
-                "effect_se": total.error * self.in_log2,
+                "effect_se": total.se * self.in_log2,
                 "effect_pval": total.pval,
                 "effect_padj": total.padj,
                 "specific_effect": specific.effect * self.in_log2,
-                "specific_se": specific.error * self.in_log2,
+                "specific_se": specific.se * self.in_log2,
                 "case_control": difference.effect * self.in_log2,
                 "score": replication_score(total.t, difference.t, spread),
                 "origin": origins(total, specific, self._carried(*slopes)),

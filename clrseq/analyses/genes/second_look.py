@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ...core.arrays import Array, mean_by, orthonormal
+from ...linear_model.fdr import FDR
+from ...linear_model.sums import unit_scale
 from ...study.design.design import Design
-from .columns import FDR
-from .regression import left_over, unit_scale
+from .regression import left_over
 
 # Of a gene's covariance among the cases, how much the controls must have too.
 _LARGE_SHARE = 0.5

@@ -16,7 +16,7 @@ from ...io.passes.stream import Piece, Subset
 from ...study.design.design import Design
 from ...study.preprocess.normalise import KnownDepth, Normaliser, robust_depths
 from ...study.preprocess.pool_sums import PoolSums
-from ...study.study import Plan, Prepared, pool_codes
+from ...study.study import GroupStudy, Study, pool_codes
 
 # Up to this size the rows are held, and the test's shared scores draw on every gene, not only the fitted ones.
 _MOST_ROWS_HELD = 2000
@@ -27,38 +27,38 @@ _SHARE_OF_CELLS = 0.01
 _FEWEST_DETECTIONS = 3
 
 
-def is_streamed(plan: Plan) -> bool:
-    count = len(plan.design.rows)
-    is_small = count <= _MOST_ROWS_HELD and count * plan.testable.sum() <= _MOST_VALUES_HELD
-    return not plan.design.tested_by_means and not is_small
+def is_streamed(group: GroupStudy) -> bool:
+    count = len(group.design.rows)
+    is_small = count <= _MOST_ROWS_HELD and count * group.testable.sum() <= _MOST_VALUES_HELD
+    return not group.design.tested_by_means and not is_small
 
 
-def tested_genes(plan: Plan, detected: Array, n_units: int, are_samples: bool) -> Array:
+def tested_genes(group: GroupStudy, detected: Array, n_units: int, are_samples: bool) -> Array:
     least = max(_FEWEST_DETECTIONS, n_units * (_SHARE_OF_SAMPLES if are_samples else _SHARE_OF_CELLS))
-    return np.union1d(np.flatnonzero(plan.testable & (detected >= least)), plan.genes)
+    return np.union1d(np.flatnonzero(group.testable & (detected >= least)), group.genes)
 
 
-def tested_in_rows(plan: Plan) -> Array:
-    return tested_genes(plan, plan.detected, len(plan.design.rows), plan.preprocessing.rows_are_samples)
+def tested_in_rows(group: GroupStudy) -> Array:
+    return tested_genes(group, group.detected, len(group.design.rows), bool(group.preprocessing.rows_are_samples))
 
 
 def _sums_of(piece: Piece) -> PoolSums:
     return PoolSums.of(piece.values, piece.columns[0])
 
 
-def sample_values(runner: Runner, prepared: Prepared, plan: Plan, options: FitOptions) -> tuple[Array, Array]:
+def sample_values(runner: Runner, study: Study, group: GroupStudy, options: FitOptions) -> tuple[Array, Array]:
     """The tested columns, and their values in each pool: normalised sums, or the means of values used as they are."""
-    design, codes = plan.design, pool_codes(prepared.roster, plan.design.rows)
+    design, codes = group.design, pool_codes(study.table, group.design.rows)
     require_memory(
-        24 * len(design.pooled.rows) * len(plan.testable),
-        f"Testing {len(plan.testable):,} genes in {len(design.pooled.rows):,} samples",
+        24 * len(design.pooled.rows) * len(group.testable),
+        f"Testing {len(group.testable):,} genes in {len(design.pooled.rows):,} samples",
         "Check that --sample names the right column.",
     )
-    sums = plan.sums or total_by_group(runner, prepared.matrix, [Subset(design.rows, (codes,))], _sums_of, "Summing")[0]
+    sums = group.sums or total_by_group(runner, study.matrix, [Subset(design.rows, (codes,))], _sums_of, "Summing")[0]
     values = np.array([sums.pop(code) for code in codes[design.pooled.rows].tolist()])
     detected, everyone = detections(values), np.arange(len(values))
-    tested = tested_genes(plan, detected, len(values), are_samples=True)
-    if not plan.preprocessing.target_sum:
+    tested = tested_genes(group, detected, len(values), are_samples=True)
+    if not group.preprocessing.target_sum:
         return tested, values[:, tested] / np.bincount(design.pool)[:, None]
     depths = totals = values.sum(axis=1)
     if options.size_factors != "total":

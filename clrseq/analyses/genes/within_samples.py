@@ -8,7 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ...core.arrays import Array, indicator, mean_by, orthonormal
-from .regression import Regression, SampleMeans, Slopes, Sums, left_by, unit_scale
+from ...linear_model import fit
+from ...linear_model.sums import unit_scale
+from .regression import Regression, SampleMeans, Slopes, Sums, left_by
 
 # The variance of the samples' true slopes, as a multiple of the sampling variance of a typical one.
 _RATIOS = np.r_[0, np.logspace(-2, 4, 13)]
@@ -75,17 +77,17 @@ class WithinSamples:
     def mean_of(self, slopes: Array) -> Slopes:
         """By generalised least squares."""
         if len(slopes) < 2 or len(self._independent[1]) < 2:
-            return Slopes.unknown(slopes.shape[1])
+            return Slopes(fit(np.zeros((1, slopes.shape[1])), np.zeros(1)))
         transform, shares = self._independent
         turned, design = transform @ slopes, transform.sum(axis=1)
         ratio = self._ratio(turned, design, shares)
         weights = 1 / (shares + ratio * (1 - shares))
         unscaled = 1 / (weights @ design**2)
-        effect = unscaled * weights * design @ turned
-        variance = weights @ (turned - np.outer(design, effect)) ** 2 / (len(weights) - 1)
+        fitted = fit(turned, design, weights)
+        effect = fitted.coefficients[0]
         errors = np.sqrt(np.median(self.information) / self.information + ratio)
         influence, residuals = unscaled * weights * design @ transform * errors, (slopes - effect) / errors[:, None]
-        return Slopes(effect, variance, unscaled, len(weights) - 1, self.samples[self.usable], influence, residuals)
+        return Slopes(fitted, self.samples[self.usable], influence, residuals)
 
     def slopes(self, sums: Sums) -> Slopes:
         return self.mean_of(self.each_slope(sums))

@@ -24,8 +24,8 @@ SELECTION_FOLDS = 10
 
 
 def folds_of(design: Design, gathered: Gathered, fold: Array, center: bool, seed: int) -> Folds:
-    units = study_of_means(design, gathered, fold) if design.judged_by_means else gathered.study
-    return Folds(gathered.study, units, int(fold[design.is_case].max()) + 1, center, seed)
+    units = study_of_means(design, gathered, fold) if design.judged_by_means else gathered.blocks
+    return Folds(gathered.blocks, units, int(fold[design.is_case].max()) + 1, center, seed)
 
 
 def cross_validate(

@@ -19,7 +19,7 @@ from ...contrastive.resampling.selection import GRID
 from ...contrastive.scores import model_scores
 from ...contrastive.solver import solve
 from ...core.arrays import Array
-from ...core.errors import UnfittableError
+from ...core.errors import ClrseqError, UnfittableError
 from ...core.notices import track
 from ...core.options.fitting import FitOptions
 from ...core.resources import threads_for
@@ -27,7 +27,7 @@ from ...io.passes.runner import Runner
 from ...results.sections import CrossValidation
 from ...study.gather import Gathered, gather, request_for
 from ...study.preprocess.preprocessing import Preprocessing
-from ...study.study import Plan, Prepared, skip
+from ...study.study import GroupStudy, Study, reason_to_skip
 from ..genes.shared_axes import axes_by_response
 from ..genes.units import is_streamed
 from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
@@ -42,7 +42,7 @@ class FoldedRidges:
 
 @dataclass(frozen=True)
 class Estimate:
-    plan: Plan
+    group: GroupStudy
     preprocessing: Preprocessing
     model: Model
     solution: em.Solution
@@ -82,8 +82,8 @@ def _with_moments(preprocessing: Preprocessing, moments: StudyMoments) -> Prepro
     )
 
 
-def _estimate(plan: Plan, fold: Array, gathered: Gathered, options: FitOptions) -> Estimate:
-    folds = folds_of(plan.design, gathered, fold, options.center, options.seed)
+def _estimate(group: GroupStudy, fold: Array, gathered: Gathered, options: FitOptions) -> Estimate:
+    folds = folds_of(group.design, gathered, fold, options.center, options.seed)
     moments = folds.study.moments()
     problem, offsets = pose(moments, alpha=options.alpha, center=options.center)
     heldout, cv, notes = None, None, []
@@ -103,15 +103,15 @@ def _estimate(plan: Plan, fold: Array, gathered: Gathered, options: FitOptions) 
     solution = solve(problem, dims, seed=options.seed)
     model = Model(solution.parameters, offsets)
     scores, at_floor = model_scores(model.parameters, moments), em.floors_reached(problem, model.parameters)
-    preprocessing = _with_moments(plan.preprocessing, moments)
-    test_axes = axes_by_response(moments, dims.shared * (options.alpha > 0)) if is_streamed(plan) else None
+    preprocessing = _with_moments(group.preprocessing, moments)
+    test_axes = axes_by_response(moments, dims.shared * (options.alpha > 0)) if is_streamed(group) else None
     del moments, problem  # the folds need room for Gram matrices of their own
     try:
         heldout = heldout or validate(folds, Setting(dims, options.alpha))
     except UnfittableError:
         heldout = HeldOut([], np.full(len(options.response), np.nan))
     return Estimate(
-        plan=plan,
+        group=group,
         preprocessing=preprocessing,
         model=model,
         solution=solution,
@@ -127,24 +127,30 @@ def _estimate(plan: Plan, fold: Array, gathered: Gathered, options: FitOptions) 
     )
 
 
-def estimate_all(runner: Runner, prepared: Prepared, options: FitOptions) -> list[Estimate]:
-    """Groups that cannot be fitted are added to `prepared.skipped`."""
-    most, requests = SELECTION_FOLDS if options.dims == "auto" else FIT_FOLDS, []
-    for plan in prepared.plans:
-        (matrix, normaliser), design = prepared.fitted_rows(plan), plan.design
+def estimate_all(runner: Runner, study: Study) -> tuple[list[Estimate], dict[int, str]]:
+    """The estimates, and for every other group the reason why it has none."""
+    options, skipped = study.options, dict(study.skipped)
+    most = SELECTION_FOLDS if options.dims == "auto" else FIT_FOLDS
+    requests = []
+    for group in study.groups:
+        (matrix, normaliser), design = study.fitted_rows(group), group.design
         request = request_for(
-            design, normaliser, len(plan.genes), plan.preprocessing.density, design.folds(most, options.seed)
+            design, normaliser, len(group.genes), group.preprocessing.density, design.folds(most, options.seed)
         )
         # A count is fitted by its logarithm, which the moments do not hold.
         needs_rows = options.family == "poisson" and not design.judged_by_means
         requests.append(replace(request, form="rows") if needs_rows else request)
     estimates, studies = [], gather(runner, matrix, requests) if requests else iter(())
-    for plan, request in zip(prepared.plans, requests, strict=True):
+    for group, request in zip(study.groups, requests, strict=True):
         gathered = next(studies)
         try:
             with threads_for(len(request.rows) * request.n_genes):
-                estimates.append(_estimate(plan, request.block, gathered, options))
+                estimates.append(_estimate(group, request.block, gathered, options))
         except UnfittableError as error:
-            skip(prepared.skipped, plan.group, error, options)
+            skipped[group.index] = reason_to_skip(error, options)
         del gathered
-    return estimates
+    if not estimates:
+        labels = study.table.groups.names
+        reasons = (f"\n  {labels[index]}: {why}" for index, why in sorted(skipped.items())[:10])
+        raise ClrseqError(f"No group of {options.split_by!r} could be fitted.{''.join(reasons)}")
+    return estimates, skipped

@@ -32,7 +32,7 @@ def _by_unit(design: Design, rows: Array, **columns: Array) -> pd.DataFrame:
 def _response_results(
     estimate: Estimate, scores: RowScores, response: int, family: Family
 ) -> tuple[pd.DataFrame, Accuracy]:
-    design = estimate.plan.design
+    design = estimate.group.design
     rows = np.flatnonzero(~np.isnan(design.responses[:, response]))
     observed, fold = design.responses[rows, response], estimate.fold[rows]
     units = len(np.unique(design.units.codes[rows]))

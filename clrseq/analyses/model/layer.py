@@ -18,7 +18,7 @@ from ...io.update import Update
 from ...results.contrastive_expression import Contraster, design_subset
 from ...results.record import Record
 from ...results.slots import cell_slots, gene_slots
-from ...study.study import Plan, Prepared
+from ...study.study import GroupStudy, Study
 from .estimate import Estimate
 from .row_scores import RowScores
 
@@ -28,8 +28,8 @@ _LARGE_LAYER_BYTES = 1e8
 
 
 def _layer_gene_count(dataset: Dataset, estimates: list[Estimate], options: FitOptions) -> int:
-    most = max(len(estimate.plan.genes) for estimate in estimates)
-    per_gene = _BYTES_PER_LAYER_VALUE * sum(len(estimate.plan.design.rows) for estimate in estimates)
+    most = max(len(estimate.group.genes) for estimate in estimates)
+    per_gene = _BYTES_PER_LAYER_VALUE * sum(len(estimate.group.design.rows) for estimate in estimates)
     if options.contrastive_genes != "auto":
         count = most if options.contrastive_genes == "all" else min(most, options.contrastive_genes)
         if dataset.path is None:
@@ -45,40 +45,40 @@ def _layer_gene_count(dataset: Dataset, estimates: list[Estimate], options: FitO
     return min(count, most)
 
 
-def _var_places(dataset: Dataset, prepared: Prepared, options: FitOptions) -> tuple[int, Array]:
+def _var_places(dataset: Dataset, study: Study, options: FitOptions) -> tuple[int, Array]:
     """The length of var, and where each of the matrix's genes is in it: -1 for one that only raw has."""
     if not options.use_raw:
-        return len(prepared.genes.ids), np.arange(len(prepared.genes.ids))
+        return len(study.genes.ids), np.arange(len(study.genes.ids))
     own = GeneNames.of(dataset.var(), None).ids
-    return len(own), pd.Index(own, dtype=object).get_indexer(pd.Index(prepared.genes.ids, dtype=object))
+    return len(own), pd.Index(own, dtype=object).get_indexer(pd.Index(study.genes.ids, dtype=object))
 
 
 def add_slots(
-    update: Update, dataset: Dataset, prepared: Prepared, plan: Plan, fit: Record, scores: RowScores, tested: Array
+    update: Update, dataset: Dataset, study: Study, group: GroupStudy, fit: Record, scores: RowScores, tested: Array
 ) -> None:
-    n_vars, places = _var_places(dataset, prepared, fit.params)
-    if outside := int((places[plan.genes] < 0).sum()):
+    n_vars, places = _var_places(dataset, study, fit.params)
+    if outside := int((places[group.genes] < 0).sum()):
         log.info("%s%d fitted genes are in raw but not in var. rank-genes has them all.", fit.prefix, outside)
-    update.add |= gene_slots(fit, n_vars, places[plan.genes], places[tested])
-    if not prepared.pooled:
-        design = plan.design
+    update.add |= gene_slots(fit, n_vars, places[group.genes], places[tested])
+    if not study.pooled:
+        design = group.design
         update.add |= cell_slots(
             fit, len(dataset.obs_names), design.rows, design.packed(), scores.latent, scores.predicted
         )
 
 
 def add_layers(
-    update: Update, runner: Runner, dataset: Dataset, prepared: Prepared, estimates: list[Estimate], fits: list[Record]
+    update: Update, runner: Runner, dataset: Dataset, study: Study, estimates: list[Estimate], fits: list[Record]
 ) -> None:
     options = fits[0].params
     (n_vars, var_places), count = (
-        _var_places(dataset, prepared, options),
+        _var_places(dataset, study, options),
         _layer_gene_count(dataset, estimates, options),
     )
     contrasters, subsets = [], []
     for estimate, fit in zip(estimates, fits, strict=True):
-        (matrix, normaliser), design = prepared.fitted_rows(estimate.plan), estimate.plan.design
-        places = var_places[estimate.plan.genes]
+        (matrix, normaliser), design = study.fitted_rows(estimate.group), estimate.group.design
+        places = var_places[estimate.group.genes]
         order = np.argsort(-np.abs(estimate.model.parameters.loadings()).max(axis=1), kind="stable")
         if len(genes := order[places[order] >= 0][:count]):
             genes = genes[np.argsort(places[genes])]

@@ -31,13 +31,13 @@ def _units(design: Design, gathered: Gathered, response: int) -> tuple[Units, st
     values, covariates = design.responses[known, response], design.covariates[known]
     if design.judged_by_means:
         pools, first, codes = np.unique(design.pool[known], return_index=True, return_inverse=True)
-        if isinstance(gathered.study, RowBlocks):
-            means = mean_by(codes, len(pools), gathered.study.rows[known])
+        if isinstance(gathered.blocks, RowBlocks):
+            means = mean_by(codes, len(pools), gathered.blocks.rows[known])
         else:
             assert gathered.unit_means is not None
             means = gathered.unit_means[pools]
         return Units(means, values[first], np.zeros(len(pools)), codes, covariates), "samples"
-    assert isinstance(gathered.study, RowBlocks)
+    assert isinstance(gathered.blocks, RowBlocks)
     stratum, name = np.zeros(len(known)), "cases"
     if design.unit == "samples":
         # In the order of the samples, as when they have several rows.
@@ -45,7 +45,7 @@ def _units(design: Design, gathered: Gathered, response: int) -> tuple[Units, st
         known, values, covariates, name = known[order], values[order], covariates[order], "samples"
     elif design.samples:
         stratum, name = design.samples.codes[known], "cells within samples"
-    return Units(gathered.study.rows[known], values, stratum, np.arange(len(known)), covariates), name
+    return Units(gathered.blocks.rows[known], values, stratum, np.arange(len(known)), covariates), name
 
 
 def _permutations(fit: Record, design: Design, gathered: Gathered, count: int, seed: int) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def _permutations(fit: Record, design: Design, gathered: Gathered, count: int, s
         # A choice of dimensions that saw the response would favour it over the shuffled ones.
         setting = setting._replace(dims=Dims(setting.dims.shared, min(DEFAULT_DIMS, max(1, fit.design.cases // 3))))
     for index, name in enumerate(fit.responses if count else []):
-        study, (units, permuted) = gathered.study.moments().for_response(index), _units(design, gathered, index)
+        study, (units, permuted) = gathered.blocks.moments().for_response(index), _units(design, gathered, index)
         found = permutation_test(study, units, setting, center=fit.params.center, permutations=count, seed=seed)
         rows.append((*found, count, permuted, name))
     return pd.DataFrame(rows, columns=["statistic", "pval", "permutations", "permuted", "response"])
@@ -114,13 +114,13 @@ def resample(
     gathered = fitted.gather(runner, design.units.codes, "grams" if _suits_grams(fitted) and not needs_rows else "rows")
     model = _permutations(fit, design, gathered, permutations, seed)
     if needs_rows and (bootstraps or influence) and _suits_grams(fitted):
-        assert isinstance(gathered.study, RowBlocks)
-        gathered = replace(gathered, study=gathered.study.as_grams())
-    if isinstance(gathered.study, GramBlocks) and is_large_work(len(design.rows), len(fit.genes)):
+        assert isinstance(gathered.blocks, RowBlocks)
+        gathered = replace(gathered, blocks=gathered.blocks.as_grams())
+    if isinstance(gathered.blocks, GramBlocks) and is_large_work(len(design.rows), len(fit.genes)):
         # Refits wait on reading these from memory, and products of this size are taken in single precision anyway.
-        gathered.study.round_to_single_precision()
+        gathered.blocks.round_to_single_precision()
     sizes = (design.rows_by_unit(cases=True), design.rows_by_unit(cases=False))
-    refit = stability.Refitter(gathered.study, *sizes, fit.setting, fit.params.center, seed)
+    refit = stability.Refitter(gathered.blocks, *sizes, fit.setting, fit.params.center, seed)
     result = Resampled(
         model=model,
         genes=_bootstrap(fit, refit, bootstraps, top, level),

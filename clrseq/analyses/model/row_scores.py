@@ -14,7 +14,7 @@ from ...io.passes.runner import Runner
 from ...io.passes.stream import Piece
 from ...results.contrastive_expression import design_subset
 from ...study.preprocess.normalise import Normaliser
-from ...study.study import Prepared
+from ...study.study import Study
 from .estimate import Estimate
 
 
@@ -54,8 +54,8 @@ class _Scorer:
         return latent.astype(np.float32), predicted, heldout.reshape(-1, 2, k).transpose(0, 2, 1)
 
 
-def score_rows(runner: Runner, prepared: Prepared, estimates: Sequence[Estimate]) -> list[RowScores]:
-    matrices, normalisers = zip(*(prepared.fitted_rows(estimate.plan) for estimate in estimates), strict=True)
-    subsets = [design_subset(estimate.plan.design, estimate.fold) for estimate in estimates]
+def score_rows(runner: Runner, study: Study, estimates: Sequence[Estimate]) -> list[RowScores]:
+    matrices, normalisers = zip(*(study.fitted_rows(estimate.group) for estimate in estimates), strict=True)
+    subsets = [design_subset(estimate.group.design, estimate.fold) for estimate in estimates]
     scorers = list(map(_Scorer, estimates, normalisers))
     return [RowScores(*arrays) for arrays in collect_by_group(runner, matrices[0], subsets, scorers, "Scoring rows")]

@@ -77,7 +77,7 @@ def sample_posterior(
     needed = n_genes * (48 * min(len(design.rows), n_genes) + 16 * LOADING_DRAWS * len(fit.responses))
     require_memory(needed, f"Sampling {n_genes:,} genes", "Refit with a lower --n-top-genes.")
     gathered, posed = fitted.gather(runner), partial(pose, alpha=fit.setting.alpha, center=fit.params.center)
-    problem = cells = posed(gathered.study.moments())[0]
+    problem = cells = posed(gathered.blocks.moments())[0]
     start = fit.model.parameters
     if design.tested_by_means:
         problem = posed(study_of_means(design, gathered, 0 * design.rows).moments())[0]

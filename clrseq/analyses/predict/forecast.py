@@ -86,7 +86,6 @@ class Forecaster:
 
     def _use_total(self, whole: Parameters, found: Parameters) -> None:
         """An absent gene takes the value that the factor model expects of it, given the others."""
-        assert self.fit.predictors is not None
         weights, absent = self.fit.predictors.weights, ~self.present
         through = np.hstack([whole.S, whole.W])[absent].T @ weights[absent]
         projection, covariance = found.latent_posterior(np.hstack([found.S, found.W]))

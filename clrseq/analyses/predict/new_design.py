@@ -1,9 +1,12 @@
-"""The design of new data, read as the fit read its own."""
+"""The rows of new data, read as the fit read its own. A row's group is the place of its fit.
+
+All rows are cases if the data does not tell the groups apart.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +17,8 @@ from ...core.notices import counted, log
 from ...io.annotations import Annotations
 from ...io.dataset import Dataset
 from ...results.record import Record
-from ...study.design.gaps import filled
-from ...study.design.pools import covariates_by_unit, first_rows, means_by_unit, unit_codes
+from ...study.design.pools import filled, unit_codes
+from ...study.design.row_table import RowTable
 from ...tables.columns import level_key
 from ...tables.labels import Labels
 from ...tables.sheets import folded
@@ -23,20 +26,6 @@ from .request import PredictOptions
 
 # In the fit's standard deviations.
 _FAR_COVARIATE = 4
-
-
-@dataclass(frozen=True)
-class NewDesign:
-    """An entry for each row of the new data, or for each of its pseudobulks."""
-
-    table: pd.DataFrame  # what identifies the row in the output
-    fit: Array  # the index of its fit, or -1 for a row that is left out
-    is_case: Array  # all rows, if the data does not tell the groups apart
-    is_control: Array
-    samples: Labels | None
-    covariates: pd.DataFrame
-    is_shown: Array  # false for controls that lack a covariate which only cases have
-    observed: Array | None  # NaN where missing, and for all but the cases
 
 
 def _fit_of_rows(fits: Sequence[Record], columns: Annotations, one_group: bool) -> Array:
@@ -129,7 +118,7 @@ def _warn_of_other_units(fits: Sequence[Record], table: pd.DataFrame, owner: Arr
                 )
 
 
-def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence[str]) -> Array | None:
+def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence[str]) -> Array:
     observed = np.full((len(is_case), len(fit.responses)), np.nan)
     for index, name in enumerate(asked or fit.responses):
         try:
@@ -139,21 +128,21 @@ def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence
             if asked:
                 raise
             log.warning("The predictions are not compared with %r. %s", name, str(error).split(". ")[0] + ".")
-    return None if np.isnan(observed).all() else observed
+    return observed
 
 
-def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOptions) -> NewDesign:
+def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOptions) -> RowTable:
     params = fits[0].params
     groupby, sample = options.groupby or params.groupby, options.sample or params.sample
     names = _covariate_names(fits[0], options.covariate)
     wanted = [groupby, params.split_by, *names, *(options.response or params.response)]
     columns = Annotations(dataset, options.reading(fits[0]), wanted)
     owner = _fit_of_rows(fits, columns, options.group is not None)
-    table = pd.DataFrame({"name": np.asarray(dataset.obs_names, dtype=object)})
+    texts = None
     is_case, is_control = np.ones(len(owner), bool), np.zeros(len(owner), bool)
     if groupby in columns or options.groupby or options.foreground or options.background:
         labels = columns.groups(groupby)
-        table["label"] = labels.texts()
+        texts = labels.texts()
         is_control = _with_label(labels, options.background, params.background, groupby)
         is_case = _with_label(labels, options.foreground, params.foreground, groupby) & ~is_control
         # Another cohort may have its own word for the disease.
@@ -161,7 +150,7 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
 
     samples = columns.samples(sample) if sample and (sample in columns or options.sample) else None
     pools = [samples.codes, owner] if samples and fits[0].preprocessing.pooling else []
-    if pools and "label" in table:
+    if pools and texts is not None:
         pools.append(labels.codes)
     covariates, unknown = _covariates(fits, columns, names, owner, pools)
     missing = covariates.isna()
@@ -175,8 +164,8 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
     _warn_of_other_units(fits, covariates, owner)
 
     observed = _observed(fits[0], columns, is_case, options.response)
-    if observed is not None and "label" in table and not is_control.any():
-        compared = table["label"][~np.isnan(observed).all(axis=1)].unique()
+    if texts is not None and not is_control.any():
+        compared = pd.unique(texts[~np.isnan(observed).all(axis=1)])
         if len(compared) > 1 and not options.foreground and not _with_label(labels, (), params.foreground, "").any():
             log.warning(
                 "No row has the fit's labels, so %s all count as cases. Name the groups with --foreground and "
@@ -187,34 +176,33 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
         log.warning("%s", text)
     if not (owner[~lacking] >= 0).any():
         raise ClrseqError(f"No row of {dataset.name} is left to predict. Check its groups and covariates.")
-    return NewDesign(table, owner, is_case, is_control, samples, covariates, ~lacking, observed)
+    return RowTable(
+        names=np.asarray(dataset.obs_names, dtype=object),
+        used=owner >= 0,
+        is_case=is_case,
+        is_control=is_control,
+        responses=observed,
+        covariates=covariates,
+        samples=samples,
+        groups=Labels(owner, [fit.group or "" for fit in fits]),
+        labels=texts,
+    )
 
 
-def pooled_design(cells: NewDesign, n_cells: Array | None) -> tuple[Array, NewDesign]:
-    """Each cell's pool, and the pools' design. As in a fit, a sample's case labels are pooled, and so are its
-    controls'."""
+def is_predicted(table: RowTable) -> Array:
+    """False for controls that lack a covariate which only cases have. They still anchor the cohort."""
+    return table.covariates.notna().all(axis=1).to_numpy()
+
+
+def pool_of_cells(cells: RowTable) -> Array:
+    """As in a fit, a sample's case labels are pooled, and so are its controls'."""
     assert cells.samples is not None
-    used = cells.fit >= 0
-    if (unnamed := used & (cells.samples.codes < 0)).any():
+    unnamed = cells.used & (cells.samples.codes < 0)
+    if unnamed.any():
         log.warning("Left out: %s with no sample.", counted(unnamed.sum(), "cell"))
-    codes, labels = pd.factorize(cells.table.get("label", pd.Series("", cells.table.index)), sort=True)
+    codes, labels = pd.factorize(np.zeros(len(unnamed)) if cells.labels is None else cells.labels, sort=True)
     # A role goes by its first label, so that the pools keep the order of the labels.
     role = codes.copy()
     for members in (cells.is_case, cells.is_control):
         role[members] = codes[members].min(initial=len(labels))
-    unit = unit_codes(used & ~unnamed, cells.fit, cells.samples.codes, role, cells.is_shown)
-    first = first_rows(unit)
-    table = pd.DataFrame({"name": cells.samples.take(first).texts()})
-    if "label" in cells.table:
-        pairs = pd.DataFrame({"unit": unit, "label": cells.table["label"]})[unit >= 0].drop_duplicates()
-        table["label"] = pairs.sort_values("label").groupby("unit")["label"].agg("+".join).to_numpy()
-    return unit, NewDesign(
-        table,
-        cells.fit[first],
-        cells.is_case[first],
-        cells.is_control[first],
-        cells.samples.take(first),
-        covariates_by_unit(cells.covariates, unit, table["name"].to_numpy(), n_cells),
-        cells.is_shown[first],
-        None if cells.observed is None else means_by_unit(cells.observed, unit, n_cells),
-    )
+    return unit_codes(cells.used & ~unnamed, cells.groups.codes, cells.samples.codes, role, is_predicted(cells))

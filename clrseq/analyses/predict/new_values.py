@@ -22,6 +22,7 @@ from ...io.passes.runner import Runner
 from ...io.passes.stream import Subset
 from ...results.record import Record
 from ...study.design.pools import first_rows
+from ...study.design.row_table import RowTable
 from ...study.preprocess.conversion import NewValues, conversion_for, scale_of_new
 from ...study.preprocess.normalise import Normaliser
 from ...study.preprocess.pooled_file import PooledFile, pooled_file
@@ -30,7 +31,7 @@ from ...study.preprocess.scale import log_recipe, needs_normalising
 from ...study.preprocess.signatures import probe_of
 from ...study.preprocess.source import Source
 from ...study.preprocess.survey import Survey, first_rows_of, take_survey
-from .new_design import NewDesign, pooled_design
+from .new_design import pool_of_cells
 from .request import PredictOptions
 
 # A gene that is zero in every new row counts as absent if chance would do that less often than this.
@@ -40,7 +41,7 @@ _LARGEST_LOG = 64
 
 @dataclass(frozen=True)
 class NewRows:
-    design: NewDesign
+    design: RowTable
     matrix: Matrix
     normalisers: list[Normaliser]  # for each fit
     present: list[Array]  # which of each fit's genes were measured
@@ -64,9 +65,7 @@ def _absent(fit: Record, genes: GeneNames, places: Array, detected: Array, n_row
     if steps.depth is not None and "detected" in steps.depth:
         columns = genes.match(steps.depth)
         share[columns[columns >= 0]] = steps.depth["detected"].to_numpy()[columns >= 0]
-    # Format 1 kept no detection rates, but a mean log near 1 or above is not that of a rare gene.
-    own = -np.expm1(-np.abs(steps.case_mean)) if steps.detected is None else steps.detected
-    share[places[places >= 0]] = own[places >= 0]
+    share[places[places >= 0]] = steps.detected[places >= 0]
     fitted_rows = fit.design.cases + fit.design.controls
     return (detected == 0) & ((1 - share * fitted_rows / (fitted_rows + 1)) ** n_rows < _ABSENT_CHANCE)
 
@@ -98,7 +97,7 @@ def _report_overlap(fit: Record, genes: GeneNames, places: Array, present: Array
             )
 
 
-def _pools_cells(fit: Record, design: NewDesign, earlier: PooledFile | None) -> bool:
+def _pools_cells(fit: Record, design: RowTable, pooled_input: PooledFile | None) -> bool:
     if fit.params.pseudobulk:
         if design.samples is None:
             raise ClrseqError(
@@ -106,9 +105,9 @@ def _pools_cells(fit: Record, design: NewDesign, earlier: PooledFile | None) -> 
                 "with its column of samples."
             )
         return True
-    if not fit.preprocessing.pooling or earlier or design.samples is None:
+    if not fit.preprocessing.pooling or pooled_input or design.samples is None:
         return False
-    return len(design.fit) > 2 * len(design.samples.names)
+    return len(design.groups.codes) > 2 * len(design.samples.names)
 
 
 def _described(
@@ -118,7 +117,7 @@ def _described(
     rows: Array,
     asked: Scale,
     options: PredictOptions,
-    earlier: PooledFile | None,
+    pooled_input: PooledFile | None,
 ) -> NewValues:
     expression, steps, values = source.expression, fit.preprocessing, survey.values
     scale = scale_of_new(values, asked, fit.params.input_scale, steps, expression)
@@ -128,8 +127,8 @@ def _described(
     )
     if needs_normalising(scale):
         base = options.log_base
-    elif earlier and earlier.scale == "log":
-        base, total = base or earlier.log_recipe[0], None
+    elif pooled_input and pooled_input.scale == "log":
+        base, total = base or pooled_input.log_recipe[0], None
     elif values.smallest >= 0 and values.largest <= _LARGEST_LOG:
         base, total = log_recipe(first_rows_of(expression.matrix, rows), base)
     places, ratio = source.genes.match(fit.genes), np.nan
@@ -143,28 +142,33 @@ def _described(
 
 
 def read_new_rows(
-    runner: Runner, fits: Sequence[Record], dataset: Dataset, source: Source, design: NewDesign, options: PredictOptions
+    runner: Runner, fits: Sequence[Record], dataset: Dataset, source: Source, design: RowTable, options: PredictOptions
 ) -> NewRows:
     expression, genes, first = source.expression, source.genes, fits[0]
     for text in source.warnings:
         log.warning("%s", text)
-    places, earlier = [genes.match(fit.genes) for fit in fits], pooled_file(dataset, expression)
-    used = np.flatnonzero(design.fit >= 0)
+    places, pooled_input = [genes.match(fit.genes) for fit in fits], pooled_file(dataset, expression)
+    used = np.flatnonzero(design.groups.codes >= 0)
     survey = take_survey(runner, expression, [Subset(used)], "asis", "variance", probe_of(genes))
     found = survey.groups[0]
-    pools = _pools_cells(first, design, earlier)
-    n_cells = earlier.n_cells if earlier else None
-    unit, pooled = pooled_design(design, n_cells) if pools else (None, design)
+    pools = _pools_cells(first, design, pooled_input)
+    n_cells = pooled_input.n_cells if pooled_input else None
+    unit = pool_of_cells(design) if pools else None
+    pooled = design if unit is None else replace(design, n_cells=n_cells).pooled(unit)
 
     absent, present = [], []
     for index, (fit, columns) in enumerate(zip(fits, places, strict=True)):
-        absent.append(_absent(fit, genes, columns, found.detected, int((pooled.fit == index).sum())))
+        absent.append(_absent(fit, genes, columns, found.detected, int((pooled.groups.codes == index).sum())))
         present.append((columns >= 0) & ~absent[-1][columns])
         _report_overlap(fit, genes, columns, present[-1], options.min_overlap)
 
-    asked = earlier.scale if earlier and earlier.scale and options.input_scale == "auto" else options.input_scale
-    new = _described(first, source, survey, used, asked, options, earlier)
-    if unit is not None and len(pooled.fit) < len(used):
+    asked = (
+        pooled_input.scale
+        if pooled_input and pooled_input.scale and options.input_scale == "auto"
+        else options.input_scale
+    )
+    new = _described(first, source, survey, used, asked, options, pooled_input)
+    if unit is not None and len(pooled.groups.codes) < len(used):
         new = replace(new, spread_ratio=np.nan)  # cells spread more widely than their pools
     typical = float(np.median(found.by_row.depth))
     conversion = conversion_for(
@@ -180,7 +184,7 @@ def read_new_rows(
         scale: Scale = "counts" if sums else "asis" if keeps_zeros else "linear"
         how: Aggregate = "sum" if sums else "mean"
         bulk = aggregate(
-            runner, replace(expression, matrix=matrix), unit, design.fit, scale, how, probe_of(genes), n_cells
+            runner, replace(expression, matrix=matrix), unit, design.groups.codes, scale, how, probe_of(genes), n_cells
         )
         sizes = bulk.n_cells
         if sizes.max() == 1 and "n_cells" in dataset.keys("obs"):  # pseudobulks from elsewhere
@@ -191,7 +195,7 @@ def read_new_rows(
                 few,
                 first.params.min_cells,
             )
-        matrix, pooled = MemoryMatrix(bulk.values), replace(pooled, table=pooled.table.assign(n_cells=sizes))
+        matrix, pooled = MemoryMatrix(bulk.values), replace(pooled, n_cells=sizes)
 
     normalisers = [
         fit.preprocessing.normaliser(genes, np.where(mask, columns, -1), gone)

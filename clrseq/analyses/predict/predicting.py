@@ -14,43 +14,33 @@ from ...io.passes.by_group import collect_by_group
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Subset
 from ...io.sources import open_study
-from ...messages.caveats import mixing_caveat
-from ...messages.verdict import grade, model_verdict, total_grade
 from ...results.record import Record, combined
 from ...study.design.encoding import encode
+from ...study.design.row_table import RowTable
 from ...study.preprocess.values import naming_bad_values
 from .forecast import Forecast, Forecaster
-from .new_design import NewDesign, read_new_design
+from .new_design import is_predicted, read_new_design
 from .new_values import new_source, read_new_rows
 from .request import PredictOptions
 from .shifts import measure_shifts, recentre, remoteness_warning, shift_warning, without_absurd
 from .validation import level_warning, overlap_warning, validation, validation_text
 
 
-def _model_warnings(fit: Record, response: int, options: PredictOptions) -> Iterator[str]:
-    total = fit.accuracy(response).heldout_r2_total
-    if options.model == "total":
-        if total_grade(fit, response) != "predicts":
-            yield (
-                f"The total model predicted held-out {fit.responses[response]} poorly or not at all (R² = {total:.2f})."
-            )
-    elif grade(fit, response) != "predicts":
-        better = f" --model total does better (R² = {total:.2f})." if total_grade(fit, response) == "predicts" else ""
-        yield model_verdict(fit, response).text + better
+def _identities(table: RowTable) -> pd.DataFrame:
+    columns = {"name": table.names, "label": table.labels, "n_cells": table.n_cells}
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None})
 
 
 def _tables(
-    fit: Record, forecast: Forecast, design: NewDesign, rows: Array, options: PredictOptions, validations: list[dict]
+    fit: Record, forecast: Forecast, design: RowTable, rows: Array, options: PredictOptions, validations: list[dict]
 ) -> Iterator[pd.DataFrame]:
     for index, name in enumerate(fit.responses):
-        for text in _model_warnings(fit, index, options):
-            log.warning("%s%s", fit.prefix, text)
         columns = {column: getattr(forecast, column)[:, index] for column in ("predicted", "sd", "lower", "upper")}
-        table = design.table.iloc[rows].assign(**columns, response=name)
+        table = _identities(design).iloc[rows].assign(**columns, response=name)
         if options.model == "total" and fit.accuracy(index).link.family == "binomial":
             table["probability"] = forecast.probability[:, index]
-        if design.observed is not None:
-            table["observed"] = design.observed[rows, index]
+        if not np.isnan(design.responses).all():
+            table["observed"] = design.responses[rows, index]
             samples = design.samples.codes[rows] if design.samples and fit.design.unit == "samples" else None
             if found := validation(table, samples):
                 column = options.response[index] if options.response else name
@@ -58,7 +48,7 @@ def _tables(
                 if doubt := level_warning(found, name, column, options.recenter is not None):
                     log.warning("%s%s", fit.prefix, doubt)
                 validations.append({"group": fit.group, "response": name, **found})
-        yield fit.labelled(table[design.is_shown[rows]], ["probability", "observed"])
+        yield fit.labelled(table[is_predicted(design)[rows]], ["probability", "observed"])
 
 
 def run_prediction(runner: Runner, fits: Sequence[Record], data: Data, options: PredictOptions) -> pd.DataFrame:
@@ -77,7 +67,7 @@ def run_prediction(runner: Runner, fits: Sequence[Record], data: Data, options: 
     if options.recenter:
         recentre(runner, new, forecasters, options.recenter)
     controls = [None] * len(fits) if recentred else measure_shifts(runner, new, forecasters, cases=False)
-    members = [np.flatnonzero(design.fit == index) for index in range(len(fits))]
+    members = [np.flatnonzero(design.groups.codes == index) for index in range(len(fits))]
     subsets = [
         Subset(rows, (encode(fit.covariates, design.covariates.iloc[rows]),))
         for fit, rows in zip(fits, members, strict=True)
@@ -90,9 +80,9 @@ def run_prediction(runner: Runner, fits: Sequence[Record], data: Data, options: 
         if not len(rows):
             continue
         fit, is_case = each.fit, design.is_case[rows]
-        forecast = without_absurd(fit, Forecast(*arrays), is_case, design.table["name"].to_numpy()[rows], recentred)
+        forecast = without_absurd(fit, Forecast(*arrays), is_case, design.names[rows], recentred)
         moved = None if recentred else shift_warning(each, shift, forecast, design, rows)
-        for text in (options.posterior and mixing_caveat(fit), moved, remoteness_warning(forecast, is_case, recentred)):
+        for text in (moved, remoteness_warning(forecast, is_case, recentred)):
             if text:
                 log.warning("%s%s", fit.prefix, text)
         tables += _tables(fit, forecast, design, rows, options, validations)

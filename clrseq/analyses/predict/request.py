@@ -52,7 +52,7 @@ class PredictOptions:
         return Reading(self.metadata, self.sample or fit.params.sample, self.id_column, self.orientation)
 
     def require_support(self, fit: Record) -> None:
-        if self.model == "total" and fit.predictors is None:
+        if self.model == "total" and not fit.has_total_model:
             raise fit.needs_refit("the total model")
         if self.posterior and fit.posterior is None:
             raise ClrseqError(f"{fit.prefix}The fit has no posterior. Run `clrseq posterior --inplace` first.")

@@ -17,8 +17,8 @@ from ...io.passes.stream import Subset
 from ...results.record import Record
 from ...study.design.encoding import encode
 from ...study.design.pools import means_by_unit
+from ...study.design.row_table import RowTable
 from .forecast import Forecast, Forecaster, Shift
-from .new_design import NewDesign
 from .new_values import NewRows
 
 _FEWEST_ANCHORS = 3
@@ -34,7 +34,7 @@ _ADVICE_IF_RECENTRED = (
 )
 
 
-def _by_unit(values: Array, design: NewDesign, rows: Array) -> Array:
+def _by_unit(values: Array, design: RowTable, rows: Array) -> Array:
     units = (
         np.arange(len(rows))
         if design.samples is None
@@ -48,7 +48,7 @@ def measure_shifts(runner: Runner, new: NewRows, forecasters: Sequence[Forecaste
     """For each fit, from its new cases or controls. None where those are too few."""
     design = new.design
     members = [
-        np.flatnonzero((design.fit == i) & (design.is_case if cases else design.is_control))
+        np.flatnonzero((design.groups.codes == i) & (design.is_case if cases else design.is_control))
         for i in range(len(forecasters))
     ]
     subsets = [
@@ -74,7 +74,7 @@ def recentre(runner: Runner, new: NewRows, forecasters: Sequence[Forecaster], on
     for index, (each, shift) in enumerate(zip(forecasters, shifts, strict=True)):
         if shift is not None:
             each.shift = shift
-        elif (new.design.fit == index).any():
+        elif (new.design.groups.codes == index).any():
             params = each.fit.params
             where = (
                 f" They are the rows whose {params.groupby!r} is {listing(params.background)}, unless --groupby "
@@ -87,7 +87,7 @@ def recentre(runner: Runner, new: NewRows, forecasters: Sequence[Forecaster], on
 
 
 def shift_warning(
-    each: Forecaster, controls: Shift | None, forecast: Forecast, design: NewDesign, rows: Array
+    each: Forecaster, controls: Shift | None, forecast: Forecast, design: RowTable, rows: Array
 ) -> str | None:
     """`controls` is their shift, if they could be compared. `rows` are those of the forecast."""
     judged = design.is_case[rows] if design.is_case[rows].any() else np.ones(len(rows), bool)

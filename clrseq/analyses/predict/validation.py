@@ -58,8 +58,8 @@ def level_warning(found: dict[str, float], fitted: str, observed: str, recentred
 
 
 def overlap_warning(fits: Sequence[Record], names: pd.Index) -> str | None:
-    witnesses = [fit.witness for fit in fits if fit.witness]
-    if not witnesses or names.astype(str).str.isdigit().all():
+    witnesses = [fit.witness for fit in fits]
+    if names.astype(str).str.isdigit().all():
         return None
     fitted = np.concatenate([each.rows[each.is_case] for each in witnesses])
     if not (count := int(np.isin(name_hashes(names), fitted).sum())):

@@ -13,12 +13,12 @@ from ..resampling.folds import Folds, squared_errors
 from ..resampling.refits import refits
 
 
-def _ridge_shrinkage(values: Array, explained: Array, squares: float, freedom: int) -> Array:
+def _ridge_shrinkage(values: Array, explained: Array, squares: float, df: int) -> Array:
     """The shrinkage of each component at the penalty that generalised cross-validation prefers."""
     penalties = values.mean() * np.logspace(-4, 5, 46)
     kept = values / (values + penalties[:, None])
     residual = max(squares - explained.sum(), 0) + (1 - kept) ** 2 @ explained
-    return kept[np.argmin(residual / np.maximum(freedom - kept.sum(axis=1), 1e-9) ** 2)]
+    return kept[np.argmin(residual / np.maximum(df - kept.sum(axis=1), 1e-9) ** 2)]
 
 
 def _predictors(training: StudyMoments, components: Sequence[int]) -> list[Predictor]:
@@ -27,11 +27,11 @@ def _predictors(training: StudyMoments, components: Sequence[int]) -> list[Predi
     weights, intercepts = [], []
     for response in range(k):
         moments = training.with_response(response)
-        cases, freedom = isolate(moments, k, response)
+        cases, df = isolate(moments, k, response)
         values, vectors = cases.scatter.eigen()
         slopes = vectors.T @ cases.cross[:, response] / values
         shrinkage = [np.arange(len(values)) < count for count in components]
-        shrinkage.append(_ridge_shrinkage(values, slopes**2 * values, cases.squares[response, response], freedom))
+        shrinkage.append(_ridge_shrinkage(values, slopes**2 * values, cases.squares[response, response], df))
         expression, own = own_offsets(moments, k)
         weights.append(vectors @ (np.array(shrinkage) * slopes).T)
         intercepts.append(own[:, [response]] - expression @ weights[-1])

@@ -55,37 +55,35 @@ def _approximate(rest: Callable[[Array], Array], start: Array, rank: int, trace:
     return _Spectrum(values[kept], basis @ vectors[:, kept], others, max(trace - values.sum(), 0) / others)
 
 
-def _spectrum(cases: Group, shared: Array, image: Array, cross: Array, freedom: int) -> _Spectrum:
+def _spectrum(cases: Group, shared: Array, image: Array, cross: Array, df: int) -> _Spectrum:
     scatter, size = cases.scatter, cases.scatter.size
-    if min(freedom, size) > _MOST_COMPONENTS or (scatter.gram is None and freedom * size > _MOST_VALUES):
+    if min(df, size) > _MOST_COMPONENTS or (scatter.gram is None and df * size > _MOST_VALUES):
 
         def rest(vectors: Array) -> Array:
             product = scatter.dot(vectors - shared @ (shared.T @ vectors))
             return product - shared @ (shared.T @ product)
 
-        return _approximate(rest, cross, min(freedom, size), cases.trace - float(np.vdot(shared, image)))
+        return _approximate(rest, cross, min(df, size), cases.trace - float(np.vdot(shared, image)))
     values, vectors = scatter.eigen(without=shared)
     kept = values > 1e-10 * cases.trace
     return _Spectrum(values[kept], vectors[:, kept])
 
 
-def _weights(
-    cases: Group, response: int, freedom: int, shared: Array, in_controls: float
-) -> tuple[Array, Array, float]:
+def _weights(cases: Group, response: int, df: int, shared: Array, in_controls: float) -> tuple[Array, Array, float]:
     """The genes' weights in the total model and in the shared one, and the total model's noise."""
     image, with_response = cases.scatter.dot(shared), cases.cross[:, response]
     # Columns: the shared scores, then the response.
     cross = np.column_stack([image, with_response])
     squares = np.vstack([shared.T @ cross, np.r_[shared.T @ with_response, cases.squares[response, response]]])
-    if freedom < 1 or not squares[-1, -1] > 0:
+    if df < 1 or not squares[-1, -1] > 0:
         return np.zeros(len(shared)), np.zeros(len(shared)), 0.0
     cross -= shared @ (shared.T @ cross)
-    rest = _spectrum(cases, shared, image, cross, freedom)
+    rest = _spectrum(cases, shared, image, cross, df)
     along = rest.vectors.T @ cross
     count = shared.shape[1]
     # A handful of cases may by chance hardly vary along the shared axes, which new ones will.
-    shared_size = max(np.trace(squares[:-1, :-1]) / freedom, in_controls) or 1
-    rest_size = (rest.values.sum() + rest.others * rest.other_value) / freedom or 1
+    shared_size = max(np.trace(squares[:-1, :-1]) / df, in_controls) or 1
+    rest_size = (rest.values.sum() + rest.others * rest.other_value) / df or 1
 
     def given(ratio: float) -> tuple[float, Array]:
         """For one penalty on the rest: the log posterior, and the mean weights over the shared penalties."""
@@ -95,7 +93,7 @@ def _weights(
         values, vectors = np.linalg.eigh(left[:-1, :-1])
         values, link, penalties = np.maximum(values, 0), vectors.T @ left[:-1, -1], shared_size / _RATIOS[:, None]
         slopes = link / (values + penalties)
-        deviance = freedom * np.log(np.maximum(left[-1, -1] - slopes @ link, 1e-12 * squares[-1, -1]))
+        deviance = df * np.log(np.maximum(left[-1, -1] - slopes @ link, 1e-12 * squares[-1, -1]))
         deviance += np.log1p(values / penalties).sum(axis=1) + np.log1p(rest.values * ratio / rest_size).sum()
         deviance += rest.others * np.log1p(rest.other_value * ratio / rest_size)
         parts = 3 if ratio else 2
@@ -107,7 +105,7 @@ def _weights(
     total = softmax(posteriors) @ np.array(candidates)
     on_shared, on_rest = np.split(total, [count])
     weights = shared @ on_shared + rest.vectors @ on_rest
-    noise = np.sqrt(max(squares[-1, -1] - weights @ with_response, 0) / freedom)
+    noise = np.sqrt(max(squares[-1, -1] - weights @ with_response, 0) / df)
     return weights, shared @ given(0)[1][:count], float(noise)
 
 
@@ -124,9 +122,9 @@ def total_and_shared(training: StudyMoments, shared: Array) -> Ridges:
     in_controls = float(np.vdot(shared, controls.scatter.dot(shared))) / controls.count if controls else 0.0
     for response in range(k):
         moments = training.with_response(response)
-        cases, freedom = isolate(moments, k, response)
+        cases, df = isolate(moments, k, response)
         expression, own = own_offsets(moments, k)
-        *both, noise[response] = _weights(cases, response, freedom, shared, in_controls)
+        *both, noise[response] = _weights(cases, response, df, shared, in_controls)
         weights.append(np.column_stack(both))
         intercepts.append(own[:, [response]] - expression @ weights[-1])
     total, shared_only = map(Predictor, np.transpose(weights), np.transpose(intercepts))

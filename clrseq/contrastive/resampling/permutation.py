@@ -43,7 +43,7 @@ class Units:
 class _Statistic:
     """The gain in log-likelihood from linking a response to the model.
 
-    Everything that is prepared once is blind to the response, so the observed response and the
+    Everything that is study once is blind to the response, so the observed response and the
     permuted ones are treated alike and the test is exact.
     """
 

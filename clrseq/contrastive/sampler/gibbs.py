@@ -44,18 +44,18 @@ class State:
     specific_precision: Array
 
 
-def _wishart(rng: Generator, freedom: int, size: int) -> Array:
-    if freedom < size + 16:
-        root = rng.standard_normal((freedom, size))
+def _wishart(rng: Generator, df: int, size: int) -> Array:
+    if df < size + 16:
+        root = rng.standard_normal((df, size))
     else:
         root = np.triu(rng.standard_normal((size, size)), 1)
-        root[np.diag_indices(size)] = np.sqrt(rng.chisquare(freedom - np.arange(size)))
+        root[np.diag_indices(size)] = np.sqrt(rng.chisquare(df - np.arange(size)))
     return root.T @ root
 
 
-def _scaled_wishart(rng: Generator, freedom: int, inverse_scale: Array) -> Array:
+def _scaled_wishart(rng: Generator, df: int, inverse_scale: Array) -> Array:
     root = inv(cholesky(inverse_scale))
-    return root.T @ _wishart(rng, freedom, len(root)) @ root
+    return root.T @ _wishart(rng, df, len(root)) @ root
 
 
 def _normal_rows(rng: Generator, linear: Array, precision: Array) -> Array:
@@ -143,9 +143,9 @@ class Sampler:
         mix = cholesky(_scaled_wishart(self.rng, self.n_rows + self._freedom(ds), zz + scale * shared_precision))
         now, shared_precision = replace(now, S=now.S @ inv(mix.T)), mix.T @ shared_precision @ mix
 
-        freedom = self.n_cases + self._freedom(dw) - k
-        if freedom >= dw:
-            mix = cholesky(_scaled_wishart(self.rng, freedom, tt + scale * specific_precision))
+        df = self.n_cases + self._freedom(dw) - k
+        if df >= dw:
+            mix = cholesky(_scaled_wishart(self.rng, df, tt + scale * specific_precision))
             beta = inv(mix) @ now.beta
             # The proposal is the exact conditional but for the prior on β.
             if np.log(self.rng.random()) < (np.vdot(now.beta, now.beta) - np.vdot(beta, beta)) / 2:
@@ -154,7 +154,7 @@ class Sampler:
         return State(now, shared_precision, specific_precision)
 
 
-def _pseudodata(group: Group, problem: Problem, freedom: int, weight: float) -> Pseudodata:
+def _pseudodata(group: Group, problem: Problem, df: int, weight: float) -> Pseudodata:
     values, vectors = group.scatter.eigen()
     scale = np.sqrt(problem.response_variance)
     cross = group.cross / scale
@@ -163,7 +163,7 @@ def _pseudodata(group: Group, problem: Problem, freedom: int, weight: float) -> 
     kept = left > 1e-8 * group.count
     responses = np.vstack([responses, (directions[:, kept] * np.sqrt(left[kept])).T])
     genes = np.pad((vectors * np.sqrt(weight * values / problem.gene_variance)).T, ((0, kept.sum()), (0, 0)))
-    return Pseudodata(np.ascontiguousarray(genes), responses, group.observed, max(freedom, len(genes)))
+    return Pseudodata(np.ascontiguousarray(genes), responses, group.observed, max(df, len(genes)))
 
 
 def pseudodata(problem: Problem) -> list[Pseudodata]:
@@ -171,8 +171,8 @@ def pseudodata(problem: Problem) -> list[Pseudodata]:
     share = problem.foreground_rank / problem.n_cases
     groups = [_pseudodata(group, problem, round(group.count * share), 1) for group in problem.foreground]
     if problem.background:
-        freedom = round(problem.alpha * problem.background_rank)
-        groups.append(_pseudodata(problem.background, problem, freedom, problem.alpha))
+        df = round(problem.alpha * problem.background_rank)
+        groups.append(_pseudodata(problem.background, problem, df, problem.alpha))
     return groups
 
 

@@ -1,4 +1,4 @@
-"""From the roster of a whole file to the design of one --split-by group."""
+"""From the table of a whole file to the design of one --split-by group."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from .confounding import confounding
 from .design import Design
 from .encoding import Encoding, encode
 from .replication import decide_unit, varies_within
-from .roster import Roster
+from .row_table import RowTable
 
 FEWEST_CASES = 4
 FEWEST_CONTROLS = 3
@@ -80,29 +80,29 @@ def _control_slope_warnings(design: Design, names: Sequence[str]) -> list[str]:
 
 
 def design_of(
-    roster: Roster, group: int, options: FitOptions, rows_are_samples: bool
+    table: RowTable, group: int, options: FitOptions, rows_are_samples: bool
 ) -> tuple[Design, list[Encoding], list[str]]:
     """One group's design, its covariates' encodings, and warnings about it."""
-    rows = roster.members(group)
-    is_case, responses = roster.is_case[rows], roster.responses[rows]
-    _require_enough(is_case, responses, roster.left_out_of(group), options)
-    table = roster.covariates.iloc[rows]
-    encodings = [Encoding.learn(table[name], is_case) for name in table]
-    samples = roster.samples.take(rows).compact() if roster.samples else None
-    covariates, codes = encode(encodings, table), samples.codes[is_case] if samples else None
+    rows = table.members(group)
+    is_case, responses = table.is_case[rows], table.responses[rows]
+    _require_enough(is_case, responses, table.left_out_of(group), options)
+    columns = table.covariates.iloc[rows]
+    encodings = [Encoding.learn(columns[name], is_case) for name in columns]
+    samples = table.samples.take(rows).compact() if table.samples else None
+    covariates, codes = encode(encodings, columns), samples.codes[is_case] if samples else None
     replication, warnings = decide_unit(codes, responses[is_case], covariates[is_case], options.response)
     design = Design(
         rows,
-        roster.names[rows],
+        table.names[rows],
         is_case,
         responses,
         covariates,
         samples,
         replication,
-        None if roster.control_responses is None else roster.control_responses[rows],
+        None if table.control_responses is None else table.control_responses[rows],
     )
     named = dict(zip(options.response, responses[is_case].T, strict=True))
     unit = design.pool[is_case] if design.unit == "samples" else None
     warnings += _control_slope_warnings(design, options.response)
-    warnings += [text for each in encodings for text in confounding(each, table[each.name], is_case, named, unit)]
+    warnings += [text for each in encodings for text in confounding(each, columns[each.name], is_case, named, unit)]
     return design, encodings, warnings + _independence_warning(design, named, rows_are_samples)

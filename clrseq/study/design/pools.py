@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, indicator
 from ...core.errors import ClrseqError, listing
-from ...core.options.fitting import FitOptions
-from .replication import varies_within
-from .roster import Roster, require_cases
 
 
 def unit_codes(used: Array, *codes: Array) -> Array:
@@ -27,10 +25,6 @@ def unit_codes(used: Array, *codes: Array) -> Array:
 def first_rows(unit: Array) -> Array:
     codes, first = np.unique(unit, return_index=True)
     return first[codes >= 0]
-
-
-def too_few_cells(min_cells: int) -> str:
-    return f"in samples of under {min_cells} cells (--min-cells)"
 
 
 def means_by_unit(values: Array, unit: Array, n_cells: Array | None = None) -> Array:
@@ -58,38 +52,12 @@ def covariates_by_unit(table: pd.DataFrame, unit: Array, sample_names: Array, n_
     return pd.DataFrame(columns, index=pd.RangeIndex(len(sample_names)))
 
 
-def _responses_by_unit(roster: Roster, unit: Array, sample_names: Array, mean: bool) -> Array:
-    values, codes = roster.responses[unit >= 0], unit[unit >= 0]
-    if mean:
-        return means_by_unit(roster.responses, unit, roster.n_cells)
-    if (mixed := varies_within(codes, values)).any():
-        raise ClrseqError(
-            f"The response varies within the samples {listing(dict.fromkeys(sample_names[mixed]))}. "
-            "Give --mean-response to use each sample's mean, or fit the cells without --pseudobulk."
-        )
-    return pd.DataFrame(values).groupby(codes).first().to_numpy(dtype=float)
+def filled(column: pd.Series, pools: Sequence[Array], how: Literal["mean", "median"] = "mean") -> pd.Series:
+    """Cells that lack a value still belong in their pseudobulk's sum, so they take the value of the rest.
 
-
-def by_sample(roster: Roster, options: FitOptions) -> tuple[Array, Roster]:
-    """Each cell's pseudobulk row, and the roster of those rows. Samples with too few cells are left out."""
-    assert roster.samples is not None
-    keys, weights = (roster.groups.codes, roster.samples.codes, roster.is_case), roster.n_cells
-    unit = unit_codes(roster.used, *keys)
-    sizes = np.bincount(unit[roster.used], None if weights is None else weights[roster.used])
-    roster.leave_out(sizes[unit] < options.min_cells, too_few_cells(options.min_cells))
-    require_cases(roster)
-    unit = unit_codes(roster.used, *keys)
-    first, controls = first_rows(unit), roster.control_responses
-    names = roster.samples.take(first).texts()
-    return unit, replace(
-        roster,
-        names=names,
-        used=np.ones(len(first), bool),
-        is_case=roster.is_case[first],
-        responses=_responses_by_unit(roster, unit, names, options.mean_response),
-        control_responses=None if controls is None else means_by_unit(controls, unit, weights),
-        covariates=covariates_by_unit(roster.covariates, unit, names, weights),
-        samples=roster.samples.take(first),
-        groups=roster.groups.take(first),
-        n_cells=None,
-    )
+    `pools` holds the codes whose combinations are the pools. Without any, the column stays as it is.
+    """
+    if not len(pools) or not column.hasnans:
+        return column
+    groups = column.groupby([np.asarray(codes) for codes in pools])
+    return column.fillna(groups.transform("first" if isinstance(column.dtype, pd.CategoricalDtype) else how))

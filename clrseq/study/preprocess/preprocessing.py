@@ -19,7 +19,7 @@ from .source import Source, open_source
 class Preprocessing:
     scale: Scale
     guessed_scale: str = ""  # what the values looked like, whatever scale was given
-    rows_are_samples: bool = False
+    rows_are_samples: bool | None = False  # None where that was not recorded
     pooling: str = ""  # sum or mean, if the rows are pseudobulks
     size_factors: str = "total"  # or tmm; it applies only with a target sum
     target_sum: float  # 0 where the values are used as they are
@@ -34,7 +34,7 @@ class Preprocessing:
     hvg_flavor: str
     density: float = 1.0
     # Of the fitted genes.
-    detected: Array | None = None
+    detected: Array = field(default_factory=lambda: np.empty(0))
     case_mean: Array = field(default_factory=lambda: np.empty(0))
     control_mean: Array | None = None
     spread: Array | None = None

@@ -16,7 +16,7 @@ import clrseq
 from clrseq.contrastive.predictors import ridge
 from clrseq.io.dataset import open_dataset
 from clrseq.messages.verdict import total_grade
-from clrseq.results.storage import load_records
+from clrseq.results.storage import load_fits
 
 
 def programmes(seed, shared, specific, cases=80, genes=100):
@@ -154,7 +154,7 @@ def test_a_value_that_the_family_cannot_have_is_named(gaussian, family, value):
 
 
 def test_a_small_study_needs_a_higher_r2_to_claim_a_signal():
-    fit = load_records(open_dataset(fitted(programmes(0, 0, 0, cases=25), dims=1)), "clr")[0]
+    fit = load_fits(open_dataset(fitted(programmes(0, 0, 0, cases=25), dims=1)), "clr")[0]
     for r2, expected in ((0.12, "weak"), (0.2, "predicts")):
         with patch.object(type(fit), "accuracy", return_value=replace(fit.accuracy(0), heldout_r2_total=r2)):
             assert total_grade(fit, 0) == expected

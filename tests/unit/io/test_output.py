@@ -108,7 +108,7 @@ def test_a_full_disk_leaves_the_old_file(cells_file, room):
 
 
 def test_an_unwritable_output_fails_before_the_fit(cells_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("clrseq.pipeline.fitting.read_roster", lambda *_: pytest.fail("the fit began"))
+    monkeypatch.setattr("clrseq.pipeline.fitting.read_inputs", lambda *_: pytest.fail("the fit began"))
     (tmp_path / "folder.h5ad").mkdir()
     causes = {
         "absent/out.h5ad": "no folder",

@@ -15,7 +15,12 @@ from clrseq.linear_model.splines import natural_spline
 
 LIMMA = json.loads((ROOT / "tests/data/limma_engine.json").read_text())
 DESIGN, VALUES, GAPPED, WEIGHTS = (np.array(LIMMA[name]) for name in ("design", "values", "gapped", "weights"))
-INPUTS = {"plain": (VALUES, None), "weighted": (VALUES, WEIGHTS), "with_gaps": (GAPPED, None), "both": (GAPPED, WEIGHTS)}
+INPUTS = {
+    "plain": (VALUES, None),
+    "weighted": (VALUES, WEIGHTS),
+    "with_gaps": (GAPPED, None),
+    "both": (GAPPED, WEIGHTS),
+}
 
 
 @pytest.mark.parametrize("kind", INPUTS)
@@ -45,7 +50,9 @@ def test_moderated_tests_equal_toptables(kind):
 @pytest.mark.parametrize("kind", INPUTS)
 def test_f_tests_equal_those_of_limmas_nested_fits(kind):
     values, weights = INPUTS[kind]
-    sigma, without, df, prior = (np.array(LIMMA[kind][name]) for name in ("sigma", "sigma_without", "df_residual", "s2_post"))
+    sigma, without, df, prior = (
+        np.array(LIMMA[kind][name]) for name in ("sigma", "sigma_without", "df_residual", "s2_post")
+    )
     found = f_test(moderate(fit(values, DESIGN[:, [1, 3]], weights, covariates=DESIGN[:, [2]])))[0]
     assert_allclose(found[1:], ((without**2 * (df + 2) - sigma**2 * df) / 2 / prior)[1:], rtol=1e-5)
     assert np.isnan(found[0]) == (values is GAPPED)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,40 +17,9 @@ from ...tables.covariates import split_kind
 from ...tables.labels import Labels
 from ...tables.sheets import folded
 from .families import require_family
-from .gaps import filled
+from .pools import filled
 from .replication import odd_rows
-
-
-@dataclass(frozen=True)
-class Roster:
-    """The design over every row of a matrix. `used` shrinks as rows are left out."""
-
-    names: Array
-    used: Array
-    is_case: Array
-    responses: Array
-    response_levels: list[list[str]]
-    covariates: pd.DataFrame
-    samples: Labels | None
-    groups: Labels  # of --split-by; one unnamed group without it
-    left_out: dict[str, Array]  # reason: rows in each group, then rows in none
-    warnings: list[str]
-    control_responses: Array | None
-    n_cells: Array | None  # behind each row, where the rows are pseudobulks
-
-    def leave_out(self, rows: Array, reason: str) -> None:
-        rows = rows & self.used
-        if rows.any():
-            size = len(self.groups.names) + 1
-            counts = np.bincount(self.groups.codes[rows] % size, minlength=size)
-            self.left_out[reason] = self.left_out.get(reason, 0) + counts
-            self.used[rows] = False
-
-    def members(self, group: int) -> Array:
-        return np.flatnonzero(self.used & (self.groups.codes == group))
-
-    def left_out_of(self, group: int) -> dict[str, int]:
-        return {reason: int(counts[group]) for reason, counts in self.left_out.items() if counts[group]}
+from .row_table import RowTable
 
 
 def _letters(label: str) -> str:
@@ -98,26 +67,49 @@ def _require_responses(cases: Array, controls: Array | None, options: FitOptions
         )
 
 
-def _settle_odd_rows(roster: Roster, samples: Labels, options: FitOptions) -> None:
-    for name, values in zip(options.response, roster.responses.T, strict=True):
-        rows, usual = odd_rows(np.where(roster.used, samples.codes, -1), values)
+def _settled_responses(table: RowTable, samples: Labels, options: FitOptions, warnings: list[str]) -> Array:
+    """The few cells that contradict their sample's one score get that score."""
+    responses = table.responses.copy()
+    for name, values in zip(options.response, responses.T, strict=True):
+        rows, usual = odd_rows(np.where(table.used, samples.codes, -1), values)
         if len(rows):
-            roster.warnings.append(
+            warnings.append(
                 f"{name!r} has one value in each {options.sample}, but for {counted(len(rows), 'cell')} within "
-                f"{listing(dict.fromkeys(samples.take(rows).texts()), 4)}: {str(roster.names[rows[0]])!r} has "
+                f"{listing(dict.fromkeys(samples.take(rows).texts()), 4)}: {str(table.names[rows[0]])!r} has "
                 f"{values[rows[0]]:g} where the rest have {usual[0]:g}. Each was given its sample's value; correct "
                 "the column if that is wrong."
             )
             values[rows] = usual
+    return responses
 
 
-def read_roster(columns: Annotations, options: FitOptions, n_cells: Array | None = None) -> Roster:
-    is_case, is_control, others = _roles(columns, options)
+def _usable(table: RowTable, other_labels: list[str], options: FitOptions) -> RowTable:
+    table = table.without(~table.is_case & ~table.is_control, f"in neither group ({listing(other_labels, 4)})")
+    table = table.without(table.groups.codes < 0, f"with no {options.split_by}")
+    if options.exclude_sample:
+        ids = table.samples or Labels.of(pd.Index(table.names), keep_missing_words=True)
+        what = "sample" if table.samples else "row (with no --sample, --exclude-sample names rows)"
+        table = table.without(ids.isin(options.exclude_sample, what), "in excluded samples")
+    if table.samples:
+        table = table.without(table.samples.codes < 0, f"with no {options.sample}")
+    table = table.without(table.is_case & np.isnan(table.responses).all(axis=1), "of cases with no response")
+    for name, column in table.covariates.items():
+        missing = column.isna().to_numpy()
+        # A covariate that only cases have, such as years of illness, costs no controls.
+        is_of_cases = missing[table.is_control].all()
+        table = table.without(missing & table.is_case if is_of_cases else missing, f"with no {name}")
+    table.require_cases()
+    return table
+
+
+def read_table(columns: Annotations, options: FitOptions, n_cells: Array | None = None) -> RowTable:
+    """Warnings are added to those of `columns`."""
+    is_case, is_control, other_labels = _roles(columns, options)
     responses, levels = _responses(columns, is_case, options)
     control_responses = _responses(columns, is_control, options)[0] if options.control_response else None
     _require_responses(responses, control_responses, options)
     kinds = dict(map(split_kind, options.covariate))
-    table = pd.DataFrame(
+    covariates = pd.DataFrame(
         {name: columns.covariate(name, kind, rows=is_case | is_control) for name, kind in kinds.items()},
         index=pd.RangeIndex(len(is_case)),
     )
@@ -125,52 +117,30 @@ def read_roster(columns: Annotations, options: FitOptions, n_cells: Array | None
     groups = columns.splits(options.split_by) if options.split_by else Labels(np.zeros(len(is_case), np.int32), [""])
     if options.pseudobulk and samples:
         pools = samples.codes, groups.codes, columns.groups(options.groupby).codes
-        for name in table:
-            table[name] = filled(table[name], pools)
+        for name in covariates:
+            covariates[name] = filled(covariates[name], pools)
         for values in responses.T:
             values[:] = filled(pd.Series(values), pools, "mean" if options.mean_response else "median")
-    row_names = columns.dataset.obs_names
-    roster = Roster(
-        names=np.asarray(row_names, dtype=object),
+    table = RowTable(
+        names=np.asarray(columns.dataset.obs_names, dtype=object),
         used=np.ones(len(is_case), bool),
         is_case=is_case,
+        is_control=is_control,
         responses=responses,
         response_levels=levels,
-        covariates=table,
+        covariates=covariates,
         samples=samples,
         groups=groups,
-        left_out={},
-        warnings=list(columns.warnings),
         control_responses=control_responses,
         n_cells=n_cells,
     )
-
-    roster.leave_out(~is_case & ~is_control, f"in neither group ({listing(others, 4)})")
-    roster.leave_out(groups.codes < 0, f"with no {options.split_by}")
-    if options.exclude_sample:
-        ids = samples or Labels.of(row_names, keep_missing_words=True)
-        what = "sample" if samples else "row (with no --sample, --exclude-sample names rows)"
-        roster.leave_out(ids.isin(options.exclude_sample, what), "in excluded samples")
-    if samples:
-        roster.leave_out(samples.codes < 0, f"with no {options.sample}")
-    roster.leave_out(is_case & np.isnan(responses).all(axis=1), "of cases with no response")
-    for name in table:
-        missing = table[name].isna().to_numpy()
-        # A covariate that only cases have, such as years of illness, costs no controls.
-        roster.leave_out(missing & is_case if missing[is_control].all() else missing, f"with no {name}")
-    require_cases(roster)
+    table = _usable(table, other_labels, options)
     if samples and not options.mean_response:
-        _settle_odd_rows(roster, samples, options)
-    return roster
+        table = replace(table, responses=_settled_responses(table, samples, options, columns.warnings))
+    return table
 
 
 def design_columns(options: FitOptions) -> list[str]:
     """The columns that a fit reads, apart from the samples'."""
     names = [options.groupby, *options.response, *(split_kind(each)[0] for each in options.covariate), options.split_by]
     return [name for name in dict.fromkeys(names) if name]
-
-
-def require_cases(roster: Roster) -> None:
-    if not (roster.used & roster.is_case).any():
-        reasons = "; ".join(f"{counted(n.sum(), 'row')} {reason}" for reason, n in roster.left_out.items())
-        raise ClrseqError(f"No case is left to fit. Left out: {reasons}.")

@@ -1,0 +1,62 @@
+"""The columns of the gene table. The table, `var`, the manual and the report all follow from this list.
+
+Each keeps the place in which it was released, so a new one goes at the end.
+"""
+
+from typing import NamedTuple, get_args
+
+from ..core.options.choices import Origin
+from ..core.options.fitting import FitOptions
+
+
+class Column(NamedTuple):
+    name: str
+    meaning: str
+    of_model: bool = False  # only the model's genes have it
+    words: tuple[str, ...] | None = None  # for a column of text: its values, or none if it may hold any
+    in_var: bool = True
+    option: str | None = None  # of `fit`, without which there is no such column
+
+    def applies(self, options: FitOptions) -> bool:
+        return self.option is None or bool(getattr(options, self.option))
+
+
+# These come before `response` and `group`.
+FIRST_COLUMNS = (
+    Column(
+        "loading",
+        "The gene's weight on the response's axis in the paper's model. It favours variable genes.",
+        of_model=True,
+    ),
+    Column(
+        "association", "Its correlation with the response, once the model's shared variation is removed.", of_model=True
+    ),
+    Column("weight", "Its coefficient in the model's prediction.", of_model=True),
+    Column("marginal", "Its plain correlation with the response.", of_model=True),
+    Column("pval", "The p-value of the adjusted test, which allows for the variation that controls have too."),
+    Column("padj", "That p-value as a false discovery rate."),
+)
+LATER_COLUMNS = (
+    Column("effect", "The change in the gene for each unit of the response, among cases."),
+    Column("effect_se", "The standard error of the effect."),
+    Column("effect_pval", "The p-value of the total test, which asks whether the effect is zero."),
+    Column("effect_padj", "That p-value as a false discovery rate. A gene under 0.05 is a finding."),
+    Column("specific_effect", "The effect in the adjusted test."),
+    Column("specific_se", "Its standard error."),
+    Column("case_control", "The cases' mean less the controls'."),
+    Column("score", "The order that is likeliest to hold in another cohort. It is not a test."),
+    Column(
+        "origin", "Whether a finding is specific to cases, shared with controls, or unclear.", words=get_args(Origin)
+    ),
+    Column("gene_id", "The gene's name in the input's index.", words=(), in_var=False),
+    Column("control_effect", "With --control-response, the effect among controls.", option="control_response"),
+    Column(
+        "interaction_pval",
+        "The p-value of the difference between the cases' and the controls' effects.",
+        option="control_response",
+    ),
+    Column("interaction_padj", "That p-value as a false discovery rate.", option="control_response"),
+)
+COLUMNS = {column.name: column for column in (*FIRST_COLUMNS, *LATER_COLUMNS)}
+FIRST_NAMES = tuple(column.name for column in FIRST_COLUMNS)
+LATER_NAMES = tuple(column.name for column in LATER_COLUMNS)
