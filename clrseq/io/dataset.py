@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = "AnnData | PathLike"
 
+# What the reader of a table knew of its values, in uns.
+TABLE_NOTE = "clrseq_table"
 _OUR_LAYERS = ("_contrastive", "clrseq_detected")
 
 
@@ -33,6 +35,7 @@ class Expression:
     name: str  # X, raw or layer 'name', for messages
     alternatives: list[str]  # the flags that pick the file's other matrices
     log_base: float | None
+    are_intensities: bool = False  # of proteins, as a search engine wrote them: linear, or logged for TMT-Integrator
 
 
 def matrix_name(layer: str | None, use_raw: bool) -> str:
@@ -121,7 +124,8 @@ class Dataset(ABC):
             var = var.join(own[[column for column in own if column not in var]])
         # scanpy notes that it has logged X, and gives no base for the natural one.
         base = self.uns_field("log1p", "base") or (math.e if "log1p" in self.keys("uns") else None)
-        return Expression(matrix, var, name, flags, float(base) if base else None)
+        are_intensities = self.uns_field(TABLE_NOTE, "quantity") == "intensity"
+        return Expression(matrix, var, name, flags, float(base) if base else None, are_intensities)
 
 
 class MemoryDataset(Dataset):

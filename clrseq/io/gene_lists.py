@@ -10,16 +10,21 @@ from pathlib import Path
 from ..core.errors import listing
 from ..tables.count_tables import GENE_HEADING
 from ..tables.sheets import SPACES, Grid, counts_off, heading_key, read_grids
+from ..tables.values import is_marker
 from .gene_names import GeneNames
 
 _BETWEEN_NAMES = re.compile(r"""\bc\(|[\s,;|"'“”‘’\[\]{}]+""")  # noqa: RUF001
-_FILLERS = frozenset({"", "and", "na", "nan", "name", "id", "x", "v1", "0"})
+_FILLERS = frozenset({"", "and", "name", "id", "x", "v1", "0"})
 _COMMENT = re.compile(r"(?:^|\s)#")
 # `hit #1` and a colour are values, unless the line has had its gene.
 _PLAIN_COMMENT = re.compile(r"(?:^|\s)#(?!\d|[0-9A-Fa-f]{6}\b)")
 _ROW_NUMBER = re.compile(r"(\d{1,9})[.):]?")
 # R prints the place of each line's first value.
 _PLACE = re.compile(r"^\[\d+,?\]\s*")
+
+
+def _is_filler(word: str) -> bool:
+    return is_marker(word) or heading_key(word) in _FILLERS
 
 
 def _before_comment(row: list[str], genes: GeneNames) -> list[str]:
@@ -79,7 +84,7 @@ def _words(cells: Sequence[str], genes: GeneNames) -> list[str]:
     words: list[str] = []
     for cell, columns in zip(cells, genes.find(cells), strict=True):
         words += [cell] if columns else [word.strip("().") for word in _BETWEEN_NAMES.split(cell)]
-    return [word for word in words if heading_key(word) not in _FILLERS or genes.find([word])[0]]
+    return [word for word in words if not _is_filler(word) or genes.find([word])[0]]
 
 
 def _found(names: Sequence[str], genes: GeneNames) -> set[int]:
@@ -91,7 +96,7 @@ def _share_known(names: Sequence[str], genes: GeneNames) -> float:
 
 
 def _is_heading(name: str) -> bool:
-    return heading_key(name) in _FILLERS or bool(GENE_HEADING.fullmatch(heading_key(name)))
+    return _is_filler(name) or bool(GENE_HEADING.fullmatch(heading_key(name)))
 
 
 def read_gene_list(path: Path, genes: GeneNames, warnings: list[str]) -> list[str]:

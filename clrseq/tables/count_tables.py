@@ -9,6 +9,8 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 import h5py
@@ -16,10 +18,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.errors import ClrseqError
+from ..core.errors import ClrseqError, listing
 from ..core.notices import log
-from .sheets import SPACES, Grid, heading_key, plain, separators_in, split_text, tidy, with_doubled_quotes
+from .sheets import SPACES, Grid, heading_key, separators_in, split_text, tidy, with_doubled_quotes
 from .texts import OLD_EXCEL_MARK, ZIP_MARK, decode, is_text, read_bytes
+from .values import BLANKS, is_blank, is_grouped, is_number, parse_number, stands_for_no_number
 from .workbooks import is_workbook, read_tabs
 
 GENE_HEADING = re.compile(
@@ -27,9 +30,7 @@ GENE_HEADING = re.compile(
     r"s?(ids?|names?|symbols?|stableid)?|(ensembl|entrez|hgnc|mgi|hugo)(id|symbol)?|symbols?|idref"
 )
 _LABEL_HEADING = re.compile(r"x?|unnamed0|index|rows?(names?)?|n[or]?|\w*id|name|sample|donor|patient|subject")
-_NUMBER = re.compile(r"[+−-]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _PADDED = re.compile(r"0\d+")
-_MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null", "-", "."})
 _COMMENTS = re.compile(r'(?:(?:"?[#!][^\n]*|[^\S\n]*)\n)*+')
 _HEAD_LINES = 60
 _HEAD_CHARACTERS = 500_000
@@ -69,12 +70,20 @@ def heads_labels(heading: str) -> bool:
     return any(pattern.fullmatch(heading_key(heading)) for pattern in (GENE_HEADING, _LABEL_HEADING))
 
 
-def _is_number(cell: str) -> bool:
-    return cell.isdigit() or bool(_NUMBER.fullmatch(cell))
-
-
 def _is_word(cell: str) -> bool:
-    return not _is_number(cell) and cell.lower() not in _MISSING
+    return not is_number(cell) and not stands_for_no_number(cell)
+
+
+def _is_remark(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row has words and no numbers where the numbers belong."""
+    values = [cells[column] for column in numeric if column < len(cells)]
+    return not any(map(is_number, values)) and any(map(_is_word, values))
+
+
+def _is_header(cells: list[str], numeric: list[int]) -> bool:
+    words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
+    has_corner = not cells[0] or bool(GENE_HEADING.fullmatch(heading_key(cells[0])))
+    return 2 * words >= len(numeric) or has_corner or _is_remark(cells, numeric)
 
 
 @dataclass(frozen=True)
@@ -97,44 +106,52 @@ class _Layout:
         numeric = [
             column
             for column, cells in enumerate(zip(*latest, strict=True))
-            if column and sum(map(_is_number, cells)) > sum(map(_is_word, cells))
+            if column and sum(map(is_number, cells)) > sum(map(_is_word, cells))
         ]
-        full = [row for row in grid.rows if len(row[1]) >= width - 1 and 2 * sum(map(bool, row[1])) > len(numeric)]
+        wide = [row for row in grid.rows if len(row[1]) >= width - 1]
+        full = [row for row in wide if 2 * sum(map(bool, row[1])) > len(numeric)]
         if not numeric or 4 * count < len(grid.rows) or not full:
             return None
 
-        def is_header(cells: list[str]) -> bool:
-            words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
-            return 2 * words >= len(numeric) or not cells[0] or bool(GENE_HEADING.fullmatch(heading_key(cells[0])))
-
-        start = next((index for index, (_, cells) in enumerate(full) if not is_header(cells)), len(full))
-        headers = [cells for _, cells in full[:start]]
-        if not headers:  # the header is behind a # sign, or the samples are numbered
-            headers, start = ([comment], 0) if len(comment) == width else ([full[0][1]], 1)
-        if start == len(full):
+        above = list(takewhile(lambda row: _is_header(row[1], numeric), full))
+        if not above and len(comment) == width:  # the header is behind a # sign
+            above = [(0, comment)]
+        above = above or full[:1]  # the samples are numbered
+        headers = [cells for _, cells in above]
+        below = [row for row in grid.rows if row[0] > above[-1][0]]
+        body = list(dropwhile(lambda row: _is_remark(row[1], numeric), below))
+        if not body:
             return None
         # R writes no heading above its row names, but a line may also just end with a separator.
         has_last = any(cells[-1] for cells in latest)
         headers = [["", *cells] if len(cells) == width - 1 and has_last else cells for cells in headers]
         headers = [cells + [""] * (width - len(cells)) for cells in headers]
-        return _Layout(grid.separator, headers, full[start][0], [cells for _, cells in full[start:]], numeric)
+        return _Layout(grid.separator, headers, body[0][0], [cells for _, cells in body], numeric)
 
-    def marks(self) -> tuple[str, str | None]:
-        """The decimal mark and the thousands mark."""
-        cells = [row[column] for row in self.sample for column in self.numeric[:500] if column < len(row)]
+    @cached_property
+    def _cells(self) -> list[str]:
+        return [row[column] for row in self.sample for column in self.numeric[:500] if column < len(row)]
+
+    @property
+    def has_gaps(self) -> bool:
+        return not BLANKS.isdisjoint(self._cells)
+
+    @cached_property
+    def marks(self) -> tuple[str, str]:
+        """The decimal mark, and the thousands mark if there is one."""
+        cells = self._cells
         for mark, other in (",.", ".,"):
-            marked = [cell for cell in cells if mark in cell and _is_number(cell)]
-            grouped = re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?")
-            if marked and all(map(grouped.fullmatch, marked)):
+            marked = [cell for cell in cells if mark in cell and is_number(cell)]
+            if marked and all(is_grouped(cell, mark) for cell in marked):
                 whole = [cell for cell in cells if cell.isdigit()]
                 rare = len(marked) * _ENOUGH_THOUSANDS < len(whole) - whole.count("0")
                 by_size = len(marked) >= _ENOUGH_THOUSANDS or mark == "," or rare
                 by_size = by_size and any(cell != "0" for cell in whole) and max(map(len, whole)) < 4
                 if by_size or any(other in cell or cell.count(mark) > 1 for cell in marked):
                     return other, mark
-        with_comma = sum("," in cell and _is_number(cell) for cell in cells)
-        with_point = sum("." in cell and _is_number(cell) for cell in cells)
-        return "," if with_comma > with_point or (self.separator == ";" and not with_point) else ".", None
+        with_comma = sum("," in cell and is_number(cell) for cell in cells)
+        with_point = sum("." in cell and is_number(cell) for cell in cells)
+        return "," if with_comma > with_point or (self.separator == ";" and not with_point) else ".", ""
 
     def text_columns(self) -> list[int]:
         """Ids such as 007 are text too."""
@@ -205,8 +222,9 @@ def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataF
     start = 0
     for _ in range(skipped):
         start = text.index("\n", start) + 1
-    decimal, thousands = layout.marks()
+    decimal, thousands = layout.marks
     width = len(layout.headers[0])
+    as_text = set(layout.text_columns())
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -217,11 +235,14 @@ def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataF
                 header=None,
                 names=range(width),
                 index_col=False,
-                dtype=dict.fromkeys(layout.text_columns(), object),
-                na_filter=False,
+                dtype=dict.fromkeys(as_text, object),
+                # Looking for gaps costs time, and any that the parser is not told of are found later.
+                na_filter=layout.has_gaps,
+                keep_default_na=False,
+                na_values=dict.fromkeys(set(range(width)) - as_text, BLANKS) if layout.has_gaps else None,
                 skipinitialspace=layout.separator not in (" ", SPACES),
                 decimal=decimal,
-                thousands=thousands,
+                thousands=thousands or None,
                 # Chunks save memory on a long table, but on a wide one each has only a few rows.
                 low_memory=width < 2000,
             )
@@ -253,20 +274,33 @@ def _tidied(cells: Sequence[object]) -> list[str]:
     return [tidy(str(cell)) if cell == cell else "" for cell in cells]
 
 
-def _as_numbers(cells: Array, marks: tuple[str, str | None]) -> tuple[Array, Array]:
-    """A column that the parser left as text: its numbers, and which cells hold words."""
+def _require_whole_lines(text: str, layout: _Layout, skipped: int, path: Path) -> None:
+    """The parser fills up a short line with blanks, which would pass for values that were not measured."""
+    needed = layout.numeric[-1] + 1
+    lines = text.split("\n")[skipped:]
+    for number, line in enumerate(lines, skipped + 1):
+        if line.count(layout.separator) >= needed - 1 and '"' not in line[line.find(layout.separator) + 1 :]:
+            continue
+        for _, cells in split_text(line, layout.separator).rows:
+            if 1 < len(cells) < needed and any(map(is_number, cells[1:])) and not cells[0].startswith(("#", "!")):
+                raise ClrseqError(
+                    f"Line {number} of {path} ({cells[0][:40]!r}) has fewer values than its header has names. If the "
+                    "file was cut short, fetch it again. Otherwise write NA for each value that is missing."
+                )
+
+
+def _as_numbers(cells: Array, marks: tuple[str, str], gaps: set[str]) -> tuple[Array, Array]:
+    """A column that the parser left as text: its numbers, and which cells hold words. `gaps` gains its missing ones."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    numbers, is_word = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
-    for index, value in enumerate(distinct):
-        if isinstance(value, str):
-            value = re.sub(r"(?<=\d)[ '\xa0\u202f](?=\d{3}(?!\d))", "", plain(value)).lstrip("'")
-            value = value.replace(marks[1], "") if marks[1] else value
-            value = value.replace(",", ".") if marks[0] == "," else value
-        try:
-            numbers[index] = float(value)
-        except (ValueError, OverflowError):
-            is_word[index] = str(value).lower() not in _MISSING
-    return numbers[codes], is_word[codes]
+    numbers = [parse_number(str(value), *marks) for value in distinct]
+    is_word = np.zeros(len(distinct), bool)
+    for index in (index for index, number in enumerate(numbers) if number is None):
+        is_word[index] = not stands_for_no_number(str(distinct[index]))
+    if any(number is not None for number in numbers):
+        gaps.update(
+            str(distinct[index]) for index, number in enumerate(numbers) if number is None and not is_word[index]
+        )
+    return np.array(numbers, dtype=float)[codes], is_word[codes]
 
 
 def read_table(path: Path) -> Table:
@@ -281,9 +315,11 @@ def read_table(path: Path) -> Table:
     # GEO's series matrix ends with a marker, which would make every column one of text.
     text = text.rstrip("\n\x1a").removesuffix("!series_matrix_table_end")
     layout, skipped = _find_layout(text, path)
-    body, marks, as_text = _read_body(text, layout, skipped, path), layout.marks(), set(layout.text_columns())
-    del text
+    body, marks, as_text = _read_body(text, layout, skipped, path), layout.marks, set(layout.text_columns())
     _require_own_lines(body, layout, path)
+    if body[layout.numeric[-1]].dtype.kind not in "iuf" or body[layout.numeric[-1]].hasnans:
+        _require_whole_lines(text, layout, skipped, path)
+    del text
     # Notes, blank rows and repeats of the header, as from joining files end to end.
     first, last = np.array(_tidied(body[0]), dtype=object), layout.numeric[-1]
     is_note = np.array([cell.startswith(("#", "!")) for cell in first], bool)
@@ -295,20 +331,23 @@ def read_table(path: Path) -> Table:
     is_parsed = np.array([dtype.kind in "iuf" for dtype in body.dtypes], bool)
     values = np.empty(body.shape, order="F")
     values[:, is_parsed] = body.loc[:, is_parsed].to_numpy(dtype=float)
+    gaps: set[str] = set()
     texts, words = {0: list(first[~is_note])}, {}
     for column in np.flatnonzero(~is_parsed)[1:].tolist():
         cells = body[column].to_numpy()
-        values[:, column], is_word = _as_numbers(cells, marks)
+        values[:, column], is_word = _as_numbers(cells, marks, gaps)
         if is_word.sum() >= (~np.isnan(values[:, column])).sum() or (column in as_text and column in layout.numeric):
             texts[column] = _tidied(cells)
         elif is_word.any():
             words[column] = (int(is_word.argmax()), str(cells[is_word.argmax()]))
     # The names need not be in the first column.
     if any(map(any, list(texts.values())[1:])) and not heads_labels(layout.headers[-1][0]):
-        numbers, is_word = _as_numbers(first[~is_note], marks)
+        numbers, is_word = _as_numbers(first[~is_note], marks, set())
         if not is_word.any() and not (np.diff(numbers) == 1).all() and not any(map(_PADDED.fullmatch, texts[0])):
             values[:, 0] = numbers
             del texts[0]
+    if unusual := sorted(gap for gap in gaps if not is_blank(gap)):
+        log.warning("In %s, these are read as missing: %s.", path.name, listing(unusual))
     value_columns = [column for column in range(body.shape[1]) if column not in texts]
     del body
     return Table(path, tab, layout.headers, texts, values[:, value_columns], value_columns, words)

@@ -13,6 +13,7 @@ from ..core.errors import ClrseqError, listing
 from ..core.notices import log
 from .count_tables import GENE_HEADING
 from .sheets import heading_key
+from .values import BLANKS
 
 Rows: TypeAlias = list[list[str]]
 Sets: TypeAlias = list[tuple[str, list[str]]]
@@ -35,7 +36,7 @@ def members(fields: Iterable[str]) -> list[str]:
     """A field may hold a whole list."""
     fields = [_WEIGHT.sub("", field) for field in fields if field]
     between = r"\s*[,;|]\s*|\s+" if len(fields) == 1 and fields[0].count(" ") > 2 else r"\s*[,;|]\s*"
-    genes = [gene for field in fields for gene in re.split(between, field) if gene and gene != "NA"]
+    genes = [gene for field in fields for gene in re.split(between, field) if gene not in BLANKS]
     if len(genes) == 1 and genes[0].count("/") > 1 and "//" not in genes[0]:  # as clusterProfiler joins them
         genes = genes[0].split("/")
     # pandas writes Entrez ids as decimals in a column that has blanks.

@@ -23,10 +23,11 @@ from .gene_set_tables import (
 )
 from .sheets import counts_off, heading_key, tidy
 from .texts import ZIP_MARK, decode, read_bytes
+from .values import BLANKS, is_marker
 from .workbooks import read_tabs
 
 _SYMBOL = re.compile(r"[A-Za-z0-9][\w.@-]{0,24}")
-_NO_DESCRIPTION = frozenset({"", "na", "nan", "none", "null", "desc", "description", "url", "custom"})
+_NO_DESCRIPTION = frozenset({"", "desc", "description", "url", "custom", "none"})
 _ROW_NUMBER_HEADING = re.compile(r"x|unnamed0|index|rank|row|n[or]?")
 # R's write.table, left to its defaults
 _QUOTED_AND_SPACED = re.compile(r'"[^"\t,;]*"( "[^"\t]*")+\s*')
@@ -37,6 +38,10 @@ def _not_gene_sets(path: Path, cause: str) -> ClrseqError:
     return ClrseqError(
         f"{path} is not a GMT or GMX file: {cause}. Each line needs a name, a description and genes, with tabs between."
     )
+
+
+def _is_filler(description: str) -> bool:
+    return is_marker(description) or heading_key(description) in _NO_DESCRIPTION
 
 
 def _is_named_gmx(path: Path) -> bool:
@@ -170,7 +175,7 @@ def _genes_run_down(rows: Rows, is_gene: IsGene) -> bool:
 
 def _are_described(rows: Rows) -> bool:
     """Whether the second column differs in kind from the first or from those after it, as descriptions do."""
-    seconds = [row[1] for row in rows[1:] if row[1:] and row[1] not in ("", "NA")]
+    seconds = [row[1] for row in rows[1:] if row[1:] and row[1] not in BLANKS]
     styles = [{_style(cell) for row in rows[1:] for cell in row[part]} for part in (slice(1), slice(2, None))]
     return (
         len(set(map(_family, seconds))) < max(2, len(seconds) / 2)
@@ -187,15 +192,15 @@ def _has_set_in_each_column(rows: Rows, is_gene: IsGene, path: Path) -> bool:
     below = [bool(_SYMBOL.fullmatch(cell)) for row in rows[2:] for cell in row if cell]
     if sum(below) < 0.9 * len(below):
         return False
-    if len(rows[0]) > 2 and not any(_SYMBOL.fullmatch(c) and heading_key(c) not in _NO_DESCRIPTION for c in rows[1]):
+    if len(rows[0]) > 2 and not any(_SYMBOL.fullmatch(c) and not _is_filler(c) for c in rows[1]):
         return True
-    if sum(row[0] in ("", "NA") for row in rows[2:]) > 1 or _genes_run_down(rows, is_gene):
+    if sum(row[0] in BLANKS for row in rows[2:]) > 1 or _genes_run_down(rows, is_gene):
         return True
-    families = {_family(cell) for row in rows[2:] for cell in row[1:] if cell and cell != "NA"}
+    families = {_family(cell) for row in rows[2:] for cell in row[1:] if cell not in BLANKS}
     if any(_family(cell) in families for cell in rows[0]):
         return False
     down = sum(_family(row[0]) in families for row in rows[2:]) / len(rows[2:])
-    described = all(heading_key(cell) in _NO_DESCRIPTION for cell in rows[1])
+    described = all(_is_filler(cell) for cell in rows[1])
     return _is_named_gmx(path) or described or down >= 0.2 or any(not row[0] for row in rows[2:])
 
 
@@ -204,7 +209,7 @@ def _lacks_descriptions(rows: Rows) -> bool:
     seconds = [row[1] for row in rows if row[1:]]
     if all(not any(row[2:]) for row in rows):
         return all(len(members([second])) > 1 for second in seconds)
-    if not all(_SYMBOL.fullmatch(second) and heading_key(second) not in _NO_DESCRIPTION for second in seconds):
+    if not all(_SYMBOL.fullmatch(second) and not _is_filler(second) for second in seconds):
         return False
     genes = {gene for row in rows for gene in row[2:]}
     families = {_family(second) for second in seconds}

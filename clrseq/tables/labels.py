@@ -14,9 +14,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import not_found
-
-# What a missing label turns into on its way through R or `astype(str)`.
-_MISSING_LABELS = frozenset({"", "nan", "NaN", "NA", "<NA>"})
+from .values import BLANKS
 
 
 def label_text(value: object) -> str:
@@ -38,7 +36,7 @@ class Labels:
     def of(column: pd.Series | pd.Index, keep_missing_words: bool = False) -> Labels:
         codes, values = pd.factorize(column)
         texts = [label_text(value) for value in values]
-        names = sorted(set(texts) if keep_missing_words else set(texts) - _MISSING_LABELS)
+        names = sorted(set(texts) if keep_missing_words else set(texts) - BLANKS)
         position = {name: index for index, name in enumerate(names)}
         return Labels(np.array([*(position.get(text, -1) for text in texts), -1], np.int32)[codes], names)
 

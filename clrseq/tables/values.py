@@ -16,8 +16,9 @@ def _spellings(words: str) -> frozenset[str]:
     return frozenset(folded(word) for word in words.split(","))
 
 
-# So usual that reading them as missing needs no notice.
-_BLANKS = _spellings(",NA,N/A,n.a.,NaN,<NA>,#N/A,NaT,.")
+# So usual that reading them as missing needs no notice. Among names only these very spellings are: `na` is a gene.
+BLANKS = frozenset({"", "NA", "N/A", "n.a.", "NaN", "nan", "<NA>", "#N/A", "NaT", "."})
+_BLANKS = frozenset(map(folded, BLANKS))
 # What spreadsheets, databases and the TCGA and GDC portals write. None of these is ever a level.
 _MARKERS = _BLANKS | _spellings(
     "null,?,??,???,\\N,'--,n.a,#NA,#DIV/0!,#VALUE!,#REF!,#NUM!,#NAME?,#NULL!,#SPILL!,#CALC!,#NV,#WERT!,(blank),"
@@ -100,21 +101,40 @@ def has_decimal_comma(text: str) -> bool:
 
 
 def _bare(text: str) -> str:
-    # A leading apostrophe is how a spreadsheet is told to keep a number as text.
     return plain(text).removeprefix("'").removesuffix("%").rstrip()
 
 
+def is_grouped(text: str, mark: str) -> bool:
+    """Whether the mark stands where thousands separators would."""
+    return bool(_GROUPED[mark].fullmatch(text))
+
+
+def parse_number(text: str, decimal: str, thousands: str) -> float | None:
+    """The grammar of every number, under these marks. Spaces and apostrophes may always group thousands."""
+    if not thousands and _NUMBER.fullmatch(text):
+        return float(text)
+    # A leading apostrophe is how a spreadsheet is told to keep a number as text.
+    text = plain(text).removeprefix("'")
+    for mark in f"{thousands} '’":
+        if mark in text and is_grouped(text, mark):
+            text = text.replace(mark, "")
+    if decimal == "," and _DECIMAL_COMMA.fullmatch(text):
+        text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    """Whether it is one under any marks."""
+    return bool(text.isdigit() or _NUMBER.fullmatch(text)) or parse_number(text, ",", ",.") is not None
+
+
 def as_number(text: str, thousands: str = "") -> float | None:
-    """None for a word. In `1,234` and `1.234` the mark is a decimal one, unless it is given as `thousands`."""
+    """A column's value, or None for a word. In `1,234` and `1.234` the mark is a decimal one, unless `thousands`."""
     if not thousands and _NUMBER.fullmatch(text):
         return float(text)
     text = _bare(text)
-    if not _EITHER_WAY.fullmatch(text) or text[-4] == thousands:
-        mark = next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(text)), "")
-        text = text.replace(mark, "") if mark else text
-    if _DECIMAL_COMMA.fullmatch(text):
-        text = text.replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) else {"true": 1.0, "false": 0.0}.get(text)
+    number = parse_number(text, ",", thousands if _EITHER_WAY.fullmatch(text) else ",.")
+    return {"true": 1.0, "false": 0.0}.get(text) if number is None else number
 
 
 def _thousands_mark(texts: Sequence[str], decimal: str) -> str:
@@ -123,7 +143,7 @@ def _thousands_mark(texts: Sequence[str], decimal: str) -> str:
     doubtful = {bare[-4]: text for text, bare in reversed(written.items()) if _EITHER_WAY.fullmatch(bare)}
     clear = [bare for bare in written.values() if not _EITHER_WAY.fullmatch(bare)] if doubtful else []
     for mark, text in doubtful.items():
-        if any(_GROUPED[mark].fullmatch(bare) for bare in clear):
+        if any(is_grouped(bare, mark) for bare in clear):
             return mark
         if mark != (decimal or ".") and not any(mark in bare and as_number(bare) is not None for bare in clear):
             raise AmbiguousNumberError(

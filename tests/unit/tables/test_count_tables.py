@@ -127,7 +127,9 @@ def test_a_square_table_needs_some_sign_of_its_orientation(opened):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (tsv(COUNTS) + "last\t1\t2\t#REF!\t4\t5\t6\t7", "'#REF!' in the row 'last' and the column '103-A'"),
+        (tsv(COUNTS) + "last\t1\t2\tlow\t4\t5\t6\t7", "'low' in the row 'last' and the column '103-A'"),
+        (tsv(COUNTS) + "last\t1\t2\t3", "Line 32 .*'last'.* fewer values"),
+        (tsv(COUNTS.mask(COUNTS < 100)) + "last\t1\t\t3\nend" + "\t1" * 7, "Line 32 .* fewer values"),
         (tsv(COUNTS) + "last" + "\t1" * 9, "Line 32 .* more values"),
         (tsv(COUNTS) + '"last' + "\t1" * 7, "quotes"),
         (tsv(COUNTS.iloc[:, [0, 1, 2, 3, 4, 5, 6, 0]]), "'101-A' more than once"),
@@ -176,6 +178,17 @@ def test_thousands_marks_that_first_show_far_down(opened, mark, separator):
     counts.iloc[-2:] += 1000
     written = counts.map(lambda count: f"{count:,}".replace(",", mark)).rename(index="G{}".format)
     np.testing.assert_array_equal(opened(written.to_csv(sep=separator, index_label="gene")).X.T, counts)
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "NaN", "null", "?", "n.a.", "#DIV/0!", "-", "ND"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_missing_values_pass_through_and_zeros_stay(opened, gap, turned, caplog):
+    values = (COUNTS / 7).round(2).mask(np.random.default_rng(0).random(COUNTS.shape) < 0.2)
+    values.iloc[0] = [np.nan] * 6 + [2.5]  # a rarely seen protein, straight below the header
+    values.iloc[1, 0] = 0
+    adata = opened((values.T if turned else values).to_csv(na_rep=gap))
+    np.testing.assert_array_equal(adata.X.T, values)
+    assert ("read as missing" in caplog.text) == (gap not in ("", "NA", "NaN", "n.a."))
 
 
 def test_stray_quotes_do_not_swallow_genes(opened):
