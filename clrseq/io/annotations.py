@@ -14,6 +14,7 @@ from ..core.options.reading import Reading
 from ..tables import values
 from ..tables.columns import Column, level_key
 from ..tables.covariates import read_covariate
+from ..tables.files import InputFile
 from ..tables.joins import Join, Joiner
 from ..tables.labels import Labels
 from ..tables.links import Key, Link
@@ -41,21 +42,26 @@ class Annotations:
         self._wanted = [name for name in (*wanted, sample) if name]
         # A count table's obs is only a copy of its sheet.
         self._own = [] if dataset.is_table and metadata is not None else self.obs_columns
-        self._join = None if metadata is None else self._read_sheet(Path(metadata), quiet)
+        self._join = None if metadata is None else self._read_sheet(Path(metadata))
         if self._join and not quiet:
             log.info("%s", self._join.describe(sample, dataset.is_table))
             self.warnings += self._join.unmatched(sample, dataset.is_table, dataset.obs_names)
 
-    def _read_sheet(self, path: Path, quiet: bool) -> Join:
-        grids, dataset = read_grids(path, warn=not quiet), self.dataset
+    def _read_sheet(self, path: Path) -> Join:
+        dataset = self.dataset
+        if path not in dataset.sheets:
+            dataset.sheets[path] = read_grids(InputFile(path))
+        grids = dataset.sheets[path]
         named = sheet_with(path, grids, self._wanted)
         for sheet in [named] if named else likely_sheets(path, grids):
             sheet.require_sound()
             joiner = Joiner(
                 sheet, dataset.obs_names, self._own, dataset.obs_column, self.sample, self._wanted, self.warnings
             )
-            if join := joiner.join():
-                if short := sheet.short_lines():
+            join = joiner.join()
+            if join:
+                short = sheet.short_lines()
+                if short:
                     self.warnings.append(
                         f"Some lines of {path} have fewer values than the rest: {listing(map(str, short))}. Their last "
                         "columns are read as blank. If it is another value that is missing, write NA in its place."
@@ -105,7 +111,8 @@ class Annotations:
         if name not in self:
             raise self._absent(name, flag)
         own = Column.of(self.dataset.obs_column(name), self.warnings) if name in self._own else None
-        if not (places := self._in_sheet(name)) or self._join is None:
+        places = self._in_sheet(name)
+        if not places or self._join is None:
             assert own is not None
             return own
         sheet = self._join.sheet

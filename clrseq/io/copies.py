@@ -42,8 +42,8 @@ def copy_bytes(source: Path, draft: Path, cancelled: threading.Event) -> None:
         with suppress(OSError, AttributeError):
             while not cancelled.is_set() and os.copy_file_range(reader.fileno(), writer.fileno(), _COPY_BYTES):
                 pass
-        while not cancelled.is_set() and (block := reader.read(_COPY_BYTES)):
-            writer.write(block)
+        while not cancelled.is_set() and writer.write(reader.read(_COPY_BYTES)):
+            pass
     if not cancelled.is_set():
         flush_to_disk(draft)
 

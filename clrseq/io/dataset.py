@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from ..core.errors import ClrseqError, not_found
+from ..tables.sheets import Grid
 from .by_columns import stored_matrix
 from .matrix import Matrix, memory_matrix
 from .store import is_array, open_store, quiet_anndata, read_element
@@ -53,7 +54,7 @@ class Dataset(ABC):
     name = "the AnnData"
     path: Path | None = None
     opened_as: tuple[int, int, int] | None = None
-    is_table = False  # read from a text table or a workbook
+    is_table = False
 
     @property
     @abstractmethod
@@ -90,6 +91,11 @@ class Dataset(ABC):
         """The keys of the fits that have been compared with this data, which one report need not repeat."""
         return set()
 
+    @cached_property
+    def sheets(self) -> dict[Path, list[Grid]]:
+        """The sample sheets that have been read for this data."""
+        return {}
+
     def obs_column(self, name: str) -> pd.Series:
         return pd.Series(self.get("obs", name), name=name).reset_index(drop=True)
 
@@ -119,9 +125,9 @@ class Dataset(ABC):
                 f"In {self.name}, {name} has shape {tuple(matrix.shape)}, but there are "
                 f"{len(self.obs_names):,} rows and {len(var):,} genes. Export the file again."
             )
-        if use_raw and var.index.is_unique and (own := self.var()).index.is_unique:
+        if use_raw and var.index.is_unique and self.var().index.is_unique:
             # Symbols and masks are often added to var after raw was set aside.
-            var = var.join(own[[column for column in own if column not in var]])
+            var = var.join(self.var().drop(columns=var.columns, errors="ignore"))
         # scanpy notes that it has logged X, and gives no base for the natural one.
         base = self.uns_field("log1p", "base") or (math.e if "log1p" in self.keys("uns") else None)
         are_intensities = self.uns_field(TABLE_NOTE, "quantity") == "intensity"
@@ -160,6 +166,18 @@ class MemoryDataset(Dataset):
         if name.startswith("layers/"):
             return memory_matrix(self.adata.layers[name.removeprefix("layers/")])
         return memory_matrix(self.adata.X if name == "X" else self.adata.raw.X)
+
+
+class TableDataset(MemoryDataset):
+    """Read whole, from a file that is no AnnData."""
+
+    is_table = True
+
+    def __init__(self, adata: AnnData, path: Path, opened_as: tuple[int, int, int]) -> None:
+        super().__init__(adata)
+        self.name = str(path)
+        self.path = path
+        self.opened_as = opened_as
 
 
 class FileDataset(Dataset):
@@ -207,9 +225,10 @@ class FileDataset(Dataset):
 
     def uns_field(self, key: str, field: str) -> Any:
         with open_store(self.path) as root:
-            if "uns" not in root or key not in root["uns"] or is_array(entry := root["uns"][key]):
+            entry = root["uns"].get(key) if "uns" in root else None
+            if entry is None or is_array(entry) or field not in entry:
                 return None
-            return read_element(entry[field]) if field in entry else None
+            return read_element(entry[field])
 
     def obs(self) -> pd.DataFrame:
         return self._read("obs")

@@ -50,9 +50,9 @@ def other_features(var: pd.DataFrame, genes: GeneNames, kept: Array | None = Non
     kinds = {"summary row": _named_like(_SUMMARY, genes), "spike-in": _named_like(_SPIKE_IN, genes)}
     mask, notices = np.zeros(len(var), bool), []
     for kind, members in (kinds | _other_types(var)).items():
-        members = members if kept is None else members & ~kept
+        members = members & ~mask if kept is None else members & ~mask & ~kept
         # A file of nothing else was made to study them.
-        if (members := members & ~mask).any() and not (mask | members).all():
+        if members.any() and not (mask | members).all():
             mask |= members
             notices.append(
                 f"Not genes, so left out of the depth and the fit: {counted(members.sum(), kind)} "

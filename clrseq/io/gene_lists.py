@@ -8,8 +8,10 @@ from itertools import takewhile
 from pathlib import Path
 
 from ..core.errors import listing
-from ..tables.count_tables import GENE_HEADING
-from ..tables.sheets import SPACES, Grid, counts_off, heading_key, read_grids
+from ..tables.files import InputFile
+from ..tables.headings import is_gene_heading
+from ..tables.row_numbers import counts_off
+from ..tables.sheets import SPACES, Grid, heading_key, read_grids
 from ..tables.values import is_marker
 from .gene_names import GeneNames
 
@@ -29,7 +31,8 @@ def _is_filler(word: str) -> bool:
 
 def _before_comment(row: list[str], genes: GeneNames) -> list[str]:
     for index, cell in enumerate(row):
-        if (mark := _COMMENT.search(cell)) and not genes.find([cell])[0]:
+        mark = _COMMENT.search(cell)
+        if mark and not genes.find([cell])[0]:
             before = [*row[:index], cell[: mark.start()].strip()]
             if _PLAIN_COMMENT.match(cell, mark.start()) or _found(_words(before, genes), genes):
                 return before if before[-1] else before[:-1]
@@ -38,7 +41,7 @@ def _before_comment(row: list[str], genes: GeneNames) -> list[str]:
 
 def _without_comments(grid: Grid, genes: GeneNames) -> list[list[str]]:
     rows = [cells for _, cells in grid.rows if not cells[0].startswith("#")]
-    headed = bool(rows) and any(GENE_HEADING.fullmatch(heading_key(cell)) for cell in rows[0] if "#" not in cell)
+    headed = bool(rows) and any(is_gene_heading(cell) for cell in rows[0] if "#" not in cell)
     if headed and grid.separator not in (" ", SPACES) and all(len(row) == len(rows[0]) for row in rows):
         # In a table, a remark ends with its cell.
         return [rows[0], *(["".join(_before_comment([cell], genes)) for cell in row] for row in rows[1:])]
@@ -56,15 +59,15 @@ def _without_row_numbers(rows: list[list[str]], genes: GeneNames) -> list[list[s
     if len(header) == len(body[0]) - 1:
         header = ["", *header]
     corner, *headings = [heading_key(cell) for cell in header] or [""]
-    counted = counts_off([int(row[0].rstrip(".):")) for row in body])
+    counted = counts_off([row[0].rstrip(".):") for row in body])
     # Filtering or sorting leaves the numbers out of step, so then the genes must have a heading of their own.
     headed = not corner and any(
-        (GENE_HEADING.fullmatch(key) or headings in (["x"], ["0"]))
+        (is_gene_heading(key) or headings in (["x"], ["0"]))
         and _share_known([row[column] for row in body if row[column:]], genes)
         >= _share_known([row[0] for row in body], genes) / 2
         for column, key in enumerate(headings, 1)
     )
-    if GENE_HEADING.fullmatch(corner) or not (counted or headed):
+    if is_gene_heading(corner) or not (counted or headed):
         return rows
     return [*(above[:-1] if header == ["", "0"] else above), *(["", *row[1:]] for row in body)]
 
@@ -96,12 +99,12 @@ def _share_known(names: Sequence[str], genes: GeneNames) -> float:
 
 
 def _is_heading(name: str) -> bool:
-    return _is_filler(name) or bool(GENE_HEADING.fullmatch(heading_key(name)))
+    return _is_filler(name) or is_gene_heading(name)
 
 
 def read_gene_list(path: Path, genes: GeneNames, warnings: list[str]) -> list[str]:
     """The names in the column that matches most genes, or all of the file's if it is no table."""
-    grids = read_grids(path)
+    grids = read_grids(InputFile(path))
     whole = [grid for grid in grids if not grid.broken_at] or grids
     tables = [(grid, _rows(grid, genes)) for grid in whole]
     readings = [(column, grid, rows) for grid, rows in tables for column in _columns(rows)]
@@ -121,9 +124,10 @@ def read_gene_list(path: Path, genes: GeneNames, warnings: list[str]) -> list[st
     listed = set(best)
     rest = [word for word in words if word not in listed]
     if _found(rest, genes) - in_best:
+        ignored = [c for row in rows for c in row if c not in listed and not c.isdigit() and genes.find([c])[0]]
         if not is_table and _share_known(rest, genes) >= 0.4 * _share_known(best, genes):
             best = words
-        elif ignored := [c for row in rows for c in row if c not in listed and not c.isdigit() and genes.find([c])[0]]:
+        elif ignored:
             warnings.append(
                 f"{path.name} is read from the column that starts with {best[0]!r}. Its other columns have genes too "
                 f"({listing(dict.fromkeys(ignored), 3)}); to use them, list all the genes in one column."

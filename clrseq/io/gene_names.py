@@ -14,6 +14,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import not_found
 from ..tables.labels import Labels
+from ..tables.row_numbers import holds_row_numbers
 from .store import quiet_anndata
 
 # GENCODE adds a second number to ids that it lifted to an older assembly: ENSG00000223972.5_2.
@@ -47,13 +48,6 @@ def _before_made_unique(names: Array) -> Array:
     return _texts(stem if number.isdigit() and stem in known else stem + dash + number for stem, dash, number in parts)
 
 
-def _are_row_numbers(names: Array) -> bool:
-    """Entrez ids are digits too, but far sparser than row numbers, even after genes were filtered out."""
-    if not len(names) or not all(name.isascii() and name.isdigit() and len(name) < 7 for name in names):
-        return False
-    return max(map(int, names)) <= max(70_000, 2 * len(names))
-
-
 def _pair_off(places: Array, theirs: Array, ours: Array) -> None:
     """Fill the open places with unclaimed columns of the same name, exact matches first."""
     spelling: Callable[[str], str]
@@ -65,7 +59,8 @@ def _pair_off(places: Array, theirs: Array, ours: Array) -> None:
         for column in np.setdiff1d(np.arange(len(ours)), places)[::-1]:
             free[spelling(ours[column])].append(column)
         for row in open_rows:
-            if columns := free.get(spelling(theirs[row])):
+            columns = free.get(spelling(theirs[row]))
+            if columns:
                 places[row] = columns.pop()
 
 
@@ -114,7 +109,7 @@ class GeneNames:
     @cached_property
     def numbered(self) -> bool:
         """Whether the genes are known only by their row numbers."""
-        return _are_row_numbers(self.names)
+        return holds_row_numbers("", self.names)
 
     @property
     def _numbers(self) -> Array:
@@ -123,7 +118,7 @@ class GeneNames:
     @cached_property
     def _stable_ids(self) -> Array:
         """Blank where the ids are only row numbers, which mean nothing in another file."""
-        return np.full(len(self.ids), "", dtype=object) if _are_row_numbers(self.ids) else self.ids
+        return np.full(len(self.ids), "", dtype=object) if holds_row_numbers("", self.ids) else self.ids
 
     @cached_property
     def _symbols(self) -> Array:
@@ -155,7 +150,8 @@ class GeneNames:
 
     def repeats_of(self, stored: pd.DataFrame) -> Array:
         """The names that are one gene in a table from another file but several here, with no id to choose by."""
-        if (ours := pd.Index(self.given)).is_unique:
+        ours = pd.Index(self.given)
+        if ours.is_unique:
             return self.given[:0]
         other = GeneNames.from_table(stored)
         ids = {without_version(name) for name in (self._stable_ids if self.ensembl is None else self.ensembl)}

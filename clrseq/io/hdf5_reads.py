@@ -5,6 +5,7 @@ h5py reads and inflates under one lock. Plain and gzipped datasets are read here
 
 from __future__ import annotations
 
+import math
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -25,15 +26,16 @@ def _filters(dataset: h5py.Dataset) -> list[int]:
 
 def _inflated(dataset: h5py.Dataset, start: int, stop: int, is_shuffled: bool) -> Array | None:
     """None where a chunk was never written, or was stored without its filters."""
-    (height, *others), (_, *widths), dtype, handle = dataset.chunks, dataset.shape, dataset.dtype, dataset.id
-    size, top = int(np.prod(dataset.chunks)) * dtype.itemsize, start - start % height
+    chunk = dataset.chunks
+    dtype = dataset.dtype
+    size = math.prod(chunk) * dtype.itemsize
+    top = start - start % chunk[0]
+    wanted = (stop - top, *dataset.shape[1:])
     # Whole chunks fit in this, edges included.
-    whole = np.empty(
-        (-(-(stop - top) // height) * height, *(-(-w // c) * c for w, c in zip(widths, others, strict=True))), dtype
-    )
-    for corner in product(range(top, stop, height), *(range(0, w, c) for w, c in zip(widths, others, strict=True))):
+    whole = np.empty([math.ceil(length / step) * step for length, step in zip(wanted, chunk, strict=True)], dtype)
+    for corner in product(*(range(0, length, step) for length, step in zip(wanted, chunk, strict=True))):
         try:
-            skipped, packed = handle.read_direct_chunk(corner)
+            skipped, packed = dataset.id.read_direct_chunk((top + corner[0], *corner[1:]))
             content = None if skipped else np.frombuffer(deflate.zlib_decompress(packed, size), np.uint8)
         except (OSError, RuntimeError, ValueError, deflate.DeflateError):
             content = None
@@ -41,12 +43,9 @@ def _inflated(dataset: h5py.Dataset, start: int, stop: int, is_shuffled: bool) -
             return None
         if is_shuffled:
             content = content.reshape(dtype.itemsize, -1).T.copy()
-        place = (
-            slice(corner[0] - top, corner[0] - top + height),
-            *(slice(a, a + c) for a, c in zip(corner[1:], others, strict=True)),
-        )
-        whole[place] = content.view(dtype).reshape(height, *others)
-    return np.ascontiguousarray(whole[(slice(start - top, stop - top), *map(slice, widths))])
+        place = tuple(slice(first, first + step) for first, step in zip(corner, chunk, strict=True))
+        whole[place] = content.view(dtype).reshape(chunk)
+    return np.ascontiguousarray(whole[tuple(map(slice, wanted))][start - top :])
 
 
 def _from_file(dataset: h5py.Dataset, start: int, stop: int) -> Array | None:
@@ -66,6 +65,6 @@ def read_span(element: Any, start: int, stop: int) -> Array:
     if is_plain and start < stop and element.size and element.id.get_type() == h5py.h5t.py_create(element.dtype):
         if element.chunks is None:
             rows = _from_file(element, start, stop)
-        elif (filters := _filters(element)) in ([_GZIP], [_SHUFFLE, _GZIP]):
-            rows = _inflated(element, start, stop, _SHUFFLE in filters)
+        elif _filters(element) in ([_GZIP], [_SHUFFLE, _GZIP]):
+            rows = _inflated(element, start, stop, _SHUFFLE in _filters(element))
     return element[start:stop] if rows is None else rows

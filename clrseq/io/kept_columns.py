@@ -44,7 +44,8 @@ class KeptColumns(Wrapper):
 
     def _kept(self, path: Path) -> Rows:
         with path.open("rb") as file:
-            if (values := np.load(file)).ndim == 2:
+            values = np.load(file)
+            if values.ndim == 2:
                 return values
             indices, offsets = np.load(file).astype(np.int32), np.load(file)
         return sparse.csr_matrix((values, indices, offsets), shape=(len(offsets) - 1, self.shape[1]))

@@ -27,7 +27,8 @@ Range = tuple[int, int]
 def cut(offsets: Array, most_values: int, most_rows: int) -> list[Range]:
     """Consecutive ranges of rows, given where each row's values start."""
     bounds, count = [0], len(offsets) - 1
-    while (start := bounds[-1]) < count:
+    while bounds[-1] < count:
+        start = bounds[-1]
         stop = int(np.searchsorted(offsets, int(offsets[start]) + most_values, side="right")) - 1
         bounds.append(min(max(stop, start + 1), start + most_rows, count))
     return list(pairwise(bounds))
@@ -222,12 +223,14 @@ class StoredMatrix(Matrix):
     @cached_property
     def size(self) -> int:
         with open_store(self.path) as root:
-            return super().size if is_array(element := root[self.name]) else int(element["data"].shape[0])
+            element = root[self.name]
+            return super().size if is_array(element) else int(element["data"].shape[0])
 
     @cached_property
     def _ranges(self) -> list[Range]:
         with open_store(self.path) as root:
-            if is_array(element := root[self.name]):
+            element = root[self.name]
+            if is_array(element):
                 return super().ranges()
             return cut(element["indptr"][:].astype(np.int64), CHUNK_VALUES, CHUNK_ROWS)
 
@@ -251,7 +254,8 @@ class StoredMatrix(Matrix):
                 "must be on storage that all workers share under the same path."
             )
         with open_store(self.path) as root:
-            if is_array(element := root[self.name]):
+            element = root[self.name]
+            if is_array(element):
                 return as_rows(read_span(element, start, stop))
             return read_compressed(element, element["indptr"][start : stop + 1], self.shape[1])
 

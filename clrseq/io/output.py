@@ -49,7 +49,8 @@ def _target(source: Path, is_table: bool, output: PathLike | None, inplace: bool
         if is_zarr(source):
             raise ClrseqError("A zarr store cannot be replaced safely in one step. Give -o OUT.h5ad.")
         return source
-    _require_h5ad_name(target := Path(output))
+    target = Path(output)
+    _require_h5ad_name(target)
     if target.exists() and target.samefile(source):
         raise ClrseqError(f"{target} is the input file. To add the results to it, give --inplace instead of -o.")
     return target

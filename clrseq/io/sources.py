@@ -9,13 +9,15 @@ from pathlib import Path
 
 from ..core.errors import ClrseqError, listing
 from ..core.options.reading import Reading
-from ..tables.count_tables import Table, is_table, read_table
+from ..tables.count_tables import Table
+from ..tables.files import InputFile
 from ..tables.ids import ids_within
 from ..tables.metadata import Sheet, likely_sheets, turned
 from ..tables.orientation import Orientation, by_look, by_sheet
-from ..tables.sheets import read_grids
+from ..tables.sheets import Grid, read_grids
 from .annotations import Annotations
-from .dataset import Data, Dataset, MemoryDataset, fingerprint, open_dataset
+from .dataset import Data, Dataset, TableDataset, fingerprint, open_dataset
+from .formats import read_values
 from .table_study import as_anndata, storable
 
 
@@ -31,8 +33,7 @@ def _require_one_column_each(table: Table, names: list[str], sheets: list[Sheet]
             )
 
 
-def _orient(table: Table, metadata: Path) -> Orientation:
-    grids = read_grids(metadata, warn=False)
+def _orient(table: Table, metadata: Path, grids: list[Grid]) -> Orientation:
     if metadata.samefile(table.path):
         # Another tab as large as the counts holds the same genes again, as TPM for example.
         sizes = [sum(len(cells) for _, cells in grid.rows) for grid in grids]
@@ -42,7 +43,8 @@ def _orient(table: Table, metadata: Path) -> Orientation:
                 f"{metadata} is given as both the data and the sheet, so its genes cannot be told from its clinical "
                 "columns. Move the clinical columns to a file of their own, and give that as --metadata."
             )
-    if found := by_sheet(table, grids) or by_sheet(table, [turned(grid) for grid in grids if len(grid.rows) < 100]):
+    found = by_sheet(table, grids) or by_sheet(table, [turned(grid) for grid in grids if len(grid.rows) < 100])
+    if found:
         return found
     grids[0].require_whole(metadata)
     sheets = likely_sheets(metadata, grids)
@@ -56,7 +58,7 @@ def _orient(table: Table, metadata: Path) -> Orientation:
     )
 
 
-def _copy_sheet(dataset: MemoryDataset, reading: Reading) -> None:
+def _copy_sheet(dataset: TableDataset, reading: Reading) -> None:
     """The sheet's columns go to obs, so that the output stands alone. The design is read from the sheet itself."""
     # Any fault is reported when the design is read, by a reader that knows which columns matter.
     with suppress(ClrseqError):
@@ -70,13 +72,20 @@ def _copy_sheet(dataset: MemoryDataset, reading: Reading) -> None:
 
 def open_study(data: Data | Dataset, reading: Reading, known_genes: Collection[str] = ()) -> Dataset:
     """With no sheet to show which way round a count table is, `known_genes` may."""
-    if not isinstance(data, str | os.PathLike) or not is_table(path := Path(data)):
+    if not isinstance(data, str | os.PathLike) or not Path(data).exists():
         return open_dataset(data)
-    metadata = reading.metadata
-    opened_as, table = fingerprint(path), read_table(path)
-    way = by_look(table, set(known_genes)) if metadata is None else _orient(table, Path(metadata))
-    dataset = MemoryDataset(as_anndata(table, way))
-    dataset.name, dataset.path, dataset.opened_as, dataset.is_table = str(path), path, opened_as, True
-    if metadata is not None:
-        _copy_sheet(dataset, reading)
+    path = Path(data)
+    metadata = None if reading.metadata is None else Path(reading.metadata)
+    is_its_own_sheet = metadata is not None and metadata.exists() and metadata.samefile(path)
+    file = InputFile(path, is_large=not is_its_own_sheet)
+    opened_as = fingerprint(path)
+    table = read_values(file)
+    if table is None:
+        return open_dataset(data)
+    if metadata is None:
+        return TableDataset(as_anndata(table, by_look(table, set(known_genes))), path, opened_as)
+    grids = read_grids(file if is_its_own_sheet else InputFile(metadata))
+    dataset = TableDataset(as_anndata(table, _orient(table, metadata, grids)), path, opened_as)
+    dataset.sheets[metadata] = grids
+    _copy_sheet(dataset, reading)
     return dataset

@@ -13,11 +13,12 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import ClrseqError, listing
 from ..core.notices import counted, log
-from ..tables.count_tables import Table, heads_labels
+from ..tables.count_tables import Table
+from ..tables.headings import describes_genes, heads_labels, is_gene_heading, is_position
 from ..tables.ids import Ids
-from ..tables.links import all_whole, holds_row_numbers
-from ..tables.metadata import counts_rows
-from ..tables.orientation import Orientation, cells_of, describes_genes, is_gene_heading, is_position
+from ..tables.links import all_whole
+from ..tables.orientation import Orientation, cells_of
+from ..tables.row_numbers import counts_off, holds_row_numbers
 from ..tables.sheets import folded
 from ..tables.values import as_number
 from .store import quiet_anndata
@@ -89,7 +90,7 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
             f"The {len(copies)} columns named {header[ids]!r} in {table.path} differ, so a row may hold several genes. "
             "Merge the samples by gene, under one column of names."
         )
-    others = [c for c in about_genes if c != ids and c not in copies and not counts_rows(cells_of(table, c))]
+    others = [c for c in about_genes if c != ids and c not in copies and not counts_off(cells_of(table, c))]
     index_name, *names = storable([header[column] for column in (ids, *others)])
     var = pd.DataFrame(index=pd.Index(genes, dtype=object, name=index_name if header[ids] else None))
     for name, column in zip(names, others, strict=True):
@@ -105,7 +106,8 @@ def _genes_in_columns(table: Table, way: Orientation) -> tuple[Array, list[str],
     is_gene = np.array([column != way.sample_column for column in table.value_columns], bool)
     columns = np.array(table.value_columns, int)[is_gene].tolist()
     _require_numbers(table, columns, way.header, way.samples)
-    if words := [way.header[c] for c in table.texts if c != way.sample_column and way.header[c]]:
+    words = [way.header[c] for c in table.texts if c != way.sample_column and way.header[c]]
+    if words:
         log.warning("In %s, these columns hold no numbers and are not read: %s.", table.path.name, listing(words))
     var = pd.DataFrame(index=pd.Index([way.header[column] for column in columns], dtype=object))
     return table.values[:, is_gene], way.samples, var
@@ -120,7 +122,8 @@ def _clinical_columns(values: Array, samples: list[str], genes: pd.Index, way: O
     rows = np.array([row_of[name] for name in samples], int)
     above = way.sheet.rows[: rows[rows >= 0].min(initial=len(way.sheet.rows))][:100]
     headings = {folded(cell) for _, cells in above for cell in cells}
-    if named := [index for index, gene in enumerate(genes) if folded(gene) in headings]:
+    named = [index for index, gene in enumerate(genes) if folded(gene) in headings]
+    if named:
         columns = (way.sheet.cells(column) for column in range(len(way.sheet.header)))
         numbers = np.array([[as_number(cells[row]) for row in rows[rows >= 0]] for cells in columns], dtype=float)
         for index in named:
@@ -136,11 +139,14 @@ def as_anndata(table: Table, way: Orientation) -> AnnData:
     file = table.path.name
     values, samples, var = (_genes_in_rows if way.sample_column is None else _genes_in_columns)(table, way)
     no_gene, no_sample = (np.asarray(np.isnan(values).all(axis=axis)) for axis in (0, 1))
-    if (clinical := _clinical_columns(values, samples, var.index, way) & ~no_gene).any():
+    clinical = _clinical_columns(values, samples, var.index, way) & ~no_gene
+    if clinical.any():
         log.warning("In %s, %s repeat the sheet's columns and are not genes.", file, listing(var.index[clinical]))
-    if blank := [name for name in (*var.index[no_gene], *np.array(samples, dtype=object)[no_sample]) if name]:
+    blank = [name for name in (*var.index[no_gene], *np.array(samples, dtype=object)[no_sample]) if name]
+    if blank:
         log.warning("In %s, these have no values and are left out: %s.", file, listing(blank))
-    if (unnamed := (var.index == "") & ~no_gene).any():
+    unnamed = (var.index == "") & ~no_gene
+    if unnamed.any():
         log.warning("%s has %s with no name, left out.", file, counted(unnamed.sum(), "gene"))
     kept = ~(no_gene | clinical | unnamed)
     samples, var = [name for name, gone in zip(samples, no_sample, strict=True) if not gone], var[kept]
@@ -151,14 +157,16 @@ def as_anndata(table: Table, way: Orientation) -> AnnData:
             f"{table.path} has numbers for {counted(len(samples), 'sample')} and {counted(len(var), 'gene')}. "
             "Give a table with a gene in each row and a sample in each column, or the other way round."
         )
-    if repeated := [name for name, count in Counter(samples).items() if count > 1 or not name]:
+    repeated = [name for name, count in Counter(samples).items() if count > 1 or not name]
+    if repeated:
         fault = f"has the sample {repeated[0]!r} more than once" if repeated[0] else "has a sample with no name"
         numbers = " If its first line is already counts, add a header." if all_whole(samples) else ""
         raise ClrseqError(
             f"{table.path} {fault}. Give each sample one {'column' if way.sample_column is None else 'row'} "
             f"under a name of its own.{numbers}"
         )
-    if dates := list(filter(_GENE_AS_DATE.fullmatch, var.index)):
+    dates = list(filter(_GENE_AS_DATE.fullmatch, var.index))
+    if dates:
         log.warning(
             "%s has dates among its genes (%s). A spreadsheet makes them of names such as MARCH1 and SEPT2.",
             *(file, listing(dates, 3)),

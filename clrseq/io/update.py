@@ -74,7 +74,8 @@ class Update:
         # Removing first lets HDF5 reuse the room.
         for slot in [*self.remove, *self.add]:
             parent, key = slot.rsplit("/", 1)
-            if key in (group := _container(root, parent)):
+            group = _container(root, parent)
+            if key in group:
                 del group[key]
             if parent in ("obs", "var"):
                 order = [name for name in column_order(group) if name != key] + [key] * (slot in self.add)

@@ -18,14 +18,14 @@ from .sheets import folded, tidy
 
 _GENOTYPE = re.compile(r"([a-z])\1", re.IGNORECASE)
 _MOST_GRADES = 10
-_WHOLE = re.compile(r"(-?\d+)\.0+")
+_ZERO_DECIMALS = re.compile(r"^(-?\d+)\.0+$")
 
 
 def level_key(text: str) -> str:
     """Equal for the spellings of one level."""
     key = folded(text)
     key = key.removesuffix(".") or key
-    return whole[1] if (whole := _WHOLE.fullmatch(key)) else key
+    return _ZERO_DECIMALS.sub(r"\1", key)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ class Column:
         return replace(self, codes=np.append(np.cumsum(used) - 1, -1)[codes], distinct=self.distinct[used])
 
     def note_missing(self, texts: Sequence[str]) -> None:
-        if unusual := [text for text in texts if not values.is_blank(text)]:
+        unusual = [text for text in texts if not values.is_blank(text)]
+        if unusual:
             self.warn(f"In {self.name!r}, these are read as missing: {listing(unusual)}.")
 
     def parsed(self, drop_unit: bool = False) -> list[float | None]:
@@ -84,7 +85,8 @@ class Column:
         if not self.is_text:
             return list(self.distinct.astype(float).tolist())
         texts = self.texts
-        if drop_unit and (bare := values.without_unit(texts)):
+        bare = values.without_unit(texts) if drop_unit else None
+        if bare:
             example = next(index for index, text in enumerate(bare) if text)
             self.warn(f"{self.name!r} is read as numbers: {texts[example]!r} as {bare[example]}, and so on.")
             texts = bare
@@ -151,7 +153,8 @@ class Column:
         position = {name: code for code, name in enumerate(names)}
         codes = [position[usual[keys[index]]] if index in keys else -1 for index in range(len(texts))]
         merged = {texts[index]: codes[index] for index in kept if texts[index] != names[codes[index]]}
-        if changed := [f"{tidy(text)} as {names[code]}" for text, code in merged.items() if tidy(text) != names[code]]:
+        changed = [f"{tidy(text)} as {names[code]}" for text, code in merged.items() if tidy(text) != names[code]]
+        if changed:
             self.warn(f"{self.name!r} varies in spelling. Read: {listing(changed)}.")
         return Labels(np.array([*codes, -1], np.int32)[self.codes], names, merged)
 
@@ -170,7 +173,7 @@ class Column:
     def typed(self) -> pd.Series:
         """For a column of unknown use: numbers if it surely holds them, and otherwise its text."""
         texts = self.texts
-        if not self.words() and not self._may_be_labels() and any(values.as_number(text) is not None for text in texts):
+        if not self.words() and not self._may_be_labels() and values.numbers_among(texts):
             try:
                 return pd.Series(self.spread(np.array(self.parsed(), dtype=float)), name=self.name)
             except ClrseqError:

@@ -13,23 +13,18 @@ from functools import cached_property
 from itertools import dropwhile, takewhile
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ClrseqError, listing
 from ..core.notices import log
-from .sheets import SPACES, Grid, heading_key, separators_in, split_text, tidy, with_doubled_quotes
-from .texts import OLD_EXCEL_MARK, ZIP_MARK, decode, is_text, read_bytes
+from .files import InputFile
+from .headings import heads_labels, is_gene_heading
+from .row_numbers import counts_off
+from .sheets import SPACES, Grid, separators_in, split_text, tidy, with_doubled_quotes
 from .values import BLANKS, is_blank, is_grouped, is_number, parse_number, stands_for_no_number
-from .workbooks import is_workbook, read_tabs
 
-GENE_HEADING = re.compile(
-    r"(ensembl|entrez|hgnc|mgi|hugo|ncbi|external)?(gene|feature|transcript|tx|probe(set)?|protein|mirna|tracking|target)"
-    r"s?(ids?|names?|symbols?|stableid)?|(ensembl|entrez|hgnc|mgi|hugo)(id|symbol)?|symbols?|idref"
-)
-_LABEL_HEADING = re.compile(r"x?|unnamed0|index|rows?(names?)?|n[or]?|\w*id|name|sample|donor|patient|subject")
 _PADDED = re.compile(r"0\d+")
 _COMMENTS = re.compile(r'(?:(?:"?[#!][^\n]*|[^\S\n]*)\n)*+')
 _HEAD_LINES = 60
@@ -49,27 +44,6 @@ class Table:
     words: dict[int, tuple[int, str]]  # the row and text of the first word in a column of numbers
 
 
-def is_table(path: Path) -> bool:
-    """Whether the content is text or a workbook. What is neither may be an AnnData store."""
-    try:
-        if not path.is_file() or h5py.is_hdf5(path):
-            return False
-    except OSError:
-        return False
-    start = read_bytes(path, 1 << 16)
-    if start.startswith(ZIP_MARK):
-        return is_workbook(path)
-    # A failed download, such as an error page, keeps the name of the store that it should have been.
-    if path.suffix.lower() in (".h5ad", ".h5", ".zarr") and start.count(b"\t") + start.count(b",") < 20:
-        return False
-    return start.startswith(OLD_EXCEL_MARK) or is_text(start)
-
-
-def heads_labels(heading: str) -> bool:
-    """Whether a column of numbers under this heading names or counts the rows."""
-    return any(pattern.fullmatch(heading_key(heading)) for pattern in (GENE_HEADING, _LABEL_HEADING))
-
-
 def _is_word(cell: str) -> bool:
     return not is_number(cell) and not stands_for_no_number(cell)
 
@@ -82,7 +56,7 @@ def _is_remark(cells: list[str], numeric: list[int]) -> bool:
 
 def _is_header(cells: list[str], numeric: list[int]) -> bool:
     words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
-    has_corner = not cells[0] or bool(GENE_HEADING.fullmatch(heading_key(cells[0])))
+    has_corner = not cells[0] or is_gene_heading(cells[0])
     return 2 * words >= len(numeric) or has_corner or _is_remark(cells, numeric)
 
 
@@ -160,13 +134,13 @@ class _Layout:
         return [column for column in range(len(self.headers[0])) if column not in numeric or column in padded]
 
 
-def _workbook_text(content: bytes, path: Path) -> tuple[str, str]:
+def _workbook_text(file: InputFile) -> tuple[str, str]:
     """The first of the large tabs, and its rows as TSV."""
-    tabs = read_tabs(content, path, streamed=True)
+    tabs = file.tabs
     sizes = {name: sum(sum(map(bool, row)) for row in rows) for name, rows in tabs.items()}
     name = next((name for name, size in sizes.items() if 2 * size >= max(sizes.values())), "")
     if sum(size > 0 for size in sizes.values()) > 1:
-        log.info("%s has several tabs. The table is read from %r.", path.name, name)
+        log.info("%s has several tabs. The table is read from %r.", file.path.name, name)
     rows, text = tabs.get(name, []), io.StringIO()
     width = max(map(len, rows), default=0)
     margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
@@ -189,7 +163,8 @@ def _marked_rows(text: str, start: int, separator: str) -> list[list[str]]:
     for pattern in map(re.compile, (r"\.\d{3}(?!\d)", r',\d+"' if separator == "," else r",\d")):
         end, size = start, 0
         for _ in range(_HEAD_LINES):
-            if size > _HEAD_CHARACTERS or not (found := pattern.search(text, end)):
+            found = pattern.search(text, end)
+            if size > _HEAD_CHARACTERS or not found:
                 break
             end = text.find("\n", found.end()) + 1 or len(text)
             lines.append(text[text.rfind("\n", 0, found.start()) + 1 : end])
@@ -205,7 +180,8 @@ def _find_layout(text: str, path: Path) -> tuple[_Layout, int]:
     layouts = []
     for separator in separators_in(head):
         comment = next((cells for _, cells in split_text(last_comment, separator).rows), [])
-        if layout := _Layout.of(split_text(head, separator), comment):
+        layout = _Layout.of(split_text(head, separator), comment)
+        if layout:
             layouts.append(layout)
     if not layouts:
         shown = f"It starts with {head.strip()[:60]!r}." if head.strip() else "It is empty."
@@ -247,7 +223,8 @@ def _read_body(text: str, layout: _Layout, skipped: int, path: Path) -> pd.DataF
                 low_memory=width < 2000,
             )
     except (ValueError, pd.errors.ParserWarning) as error:
-        if found := re.search(r"fields in line (\d+)", str(error)):
+        found = re.search(r"fields in line (\d+)", str(error))
+        if found:
             raise ClrseqError(
                 f"Line {skipped + int(found[1])} of {path} has more values than its header has names. "
                 "Put quotes around values that contain the separator."
@@ -303,13 +280,9 @@ def _as_numbers(cells: Array, marks: tuple[str, str], gaps: set[str]) -> tuple[A
     return np.array(numbers, dtype=float)[codes], is_word[codes]
 
 
-def read_table(path: Path) -> Table:
-    content, tab = read_bytes(path), ""
-    if content.startswith(ZIP_MARK):
-        tab, text = _workbook_text(content, path)
-    else:
-        text = with_doubled_quotes(decode(content, path))
-    del content
+def read_table(file: InputFile) -> Table:
+    path = file.path
+    tab, text = _workbook_text(file) if file.is_workbook else ("", with_doubled_quotes(file.text))
     if text.startswith("%%MatrixMarket"):
         raise ClrseqError(f"{path} is a Matrix Market file, which has no names. Read it with scanpy, and save .h5ad.")
     # GEO's series matrix ends with a marker, which would make every column one of text.
@@ -343,10 +316,11 @@ def read_table(path: Path) -> Table:
     # The names need not be in the first column.
     if any(map(any, list(texts.values())[1:])) and not heads_labels(layout.headers[-1][0]):
         numbers, is_word = _as_numbers(first[~is_note], marks, set())
-        if not is_word.any() and not (np.diff(numbers) == 1).all() and not any(map(_PADDED.fullmatch, texts[0])):
+        if not is_word.any() and not counts_off(texts[0]) and not any(map(_PADDED.fullmatch, texts[0])):
             values[:, 0] = numbers
             del texts[0]
-    if unusual := sorted(gap for gap in gaps if not is_blank(gap)):
+    unusual = sorted(gap for gap in gaps if not is_blank(gap))
+    if unusual:
         log.warning("In %s, these are read as missing: %s.", path.name, listing(unusual))
     value_columns = [column for column in range(body.shape[1]) if column not in texts]
     del body

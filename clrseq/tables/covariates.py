@@ -40,7 +40,7 @@ def _kind_of(column: Column) -> str:
     if not column.is_text:
         return "numeric"
     texts, words = column.texts, column.words()
-    numbers = {number for text in texts if (number := values.as_number(text)) is not None}
+    numbers = set(values.numbers_among(texts))
     if not words:
         few = len(numbers) <= _MOST_NUMBERED_LEVELS and not any(map(values.is_percentage, texts))
         return "categorical" if (column.stored_as_text and few) or not numbers else "numeric"
@@ -68,13 +68,13 @@ def _kind_of(column: Column) -> str:
 
 def _levels(whole: Column, column: Column) -> pd.Series:
     texts, no_level = column.texts, whole.no_level()
-    numbers = [number for text in texts if (number := values.as_number(text)) is not None]
+    numbers = values.numbers_among(texts)
     if all(map(values.is_dash, texts)):  # new samples may all be negative
         return column.categories(column.labels(values.is_marker))
     if numbers and not column.words():
         # A sheet's 1.0 is the level 1.
         if column.is_text and not column.stored_as_text and not values.only_look_equal(texts):
-            tidied = [text if (number := values.as_number(text)) is None else label_text(number) for text in texts]
+            tidied = [text if values.as_number(text) is None else label_text(values.as_number(text)) for text in texts]
             column = replace(column, distinct=np.array(tidied, dtype=object))
         codes = values.missing_codes(np.unique(numbers))[0]
         labels = column.labels(lambda text: no_level(text) or values.stands_for_no_number(text))

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from ..core.errors import ClrseqError, listing
 from ..core.notices import log
-from .count_tables import GENE_HEADING
+from .headings import is_gene_heading
 from .sheets import heading_key
 from .values import BLANKS
 
@@ -45,15 +45,15 @@ def members(fields: Iterable[str]) -> list[str]:
 
 def _stem(heading: str) -> str | None:
     """`pathway` for `Pathway ID`, empty for a bare `name` or `id`, and None if it is no heading of sets."""
-    found = SET_HEADING.fullmatch(key) if (key := heading_key(heading)) else None
-    return (found[1] or "") if found else None
+    found = SET_HEADING.fullmatch(heading_key(heading))
+    return (found[1] or "") if found and found[0] else None
 
 
 def _gene_columns(header: Sequence[str]) -> list[int]:
     keys = [heading_key(cell) for cell in header]
     usual = [column for column, key in enumerate(keys) if MEMBER_HEADING.fullmatch(key)]
     # scanpy heads its markers `names`.
-    others = [column for column, key in enumerate(keys) if GENE_HEADING.fullmatch(key) or key == "names"]
+    others = [column for column, key in enumerate(keys) if is_gene_heading(key) or key == "names"]
     return list(dict.fromkeys(usual + others))
 
 
@@ -65,8 +65,10 @@ def _filled_down(cells: Sequence[str]) -> list[str]:
     """Blanks mean "as above" only where no name is written out twice running."""
     if not cells[0] or any(above and above == below for above, below in pairwise(cells)):
         return list(cells)
-    above = cells[0]
-    return [above := cell or above for cell in cells]
+    filled = [cells[0]]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
 
 
 def _decides(first: Sequence[str], second: Sequence[str]) -> bool:
@@ -90,7 +92,8 @@ def _candidates(header: list[str], columns: Rows, genes: list[int]) -> list[int]
         or not _decides(columns[column], columns[gene])
         or any(len(members([cell])) > 1 for cell in columns[gene])
     ] or headed
-    if narrow := [column for column in headed if stems[column] not in _BROAD]:
+    narrow = [column for column in headed if stems[column] not in _BROAD]
+    if narrow:
         term = next((column for column in narrow if heading_key(header[column]) == "term"), None)
         if term is None:
             return narrow
@@ -174,7 +177,8 @@ def _gathered(collections: Sequence[str], names: Sequence[str], cells: Sequence[
     sets: dict[tuple[str, str], list[str]] = defaultdict(list)
     for collection, name, cell in zip(collections, names, cells, strict=True):
         sets[collection, name] += members([cell])
-    if nameless := [gene for (_, name), genes in sets.items() if not name for gene in genes]:
+    nameless = [gene for (_, name), genes in sets.items() if not name for gene in genes]
+    if nameless:
         log.warning(
             "In %s, genes with no set's name are left out: %s. To use them, name the set on every line.",
             path.name,
@@ -185,11 +189,13 @@ def _gathered(collections: Sequence[str], names: Sequence[str], cells: Sequence[
 
 def _by_headings(rows: Rows, is_gene: IsGene, path: Path) -> Sets | None:
     header, *body = rows
-    if not (genes := _gene_columns(header)) or any(any(row[len(header) :]) for row in body):
+    genes = _gene_columns(header)
+    if not genes or any(any(row[len(header) :]) for row in body):
         return None
     columns = [[row[column] if row[column:] else "" for row in body] for column in range(len(header))]
     columns = [cells if column in genes else _filled_down(cells) for column, cells in enumerate(columns)]
-    if not (candidates := _candidates(header, columns, genes)):
+    candidates = _candidates(header, columns, genes)
+    if not candidates:
         return None
     # Where no name repeats, each line is a whole set, and its genes may run on through the other columns.
     if all(len(set(columns[column])) == len(body) for column in candidates) and not (

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..core.errors import ClrseqError, listing
 from ..core.notices import log
+from .files import InputFile
 from .gene_set_tables import (
     AS_PAIRS,
     MEMBER_HEADING,
@@ -21,14 +22,12 @@ from .gene_set_tables import (
     members,
     sets_of_table,
 )
-from .sheets import counts_off, heading_key, tidy
-from .texts import ZIP_MARK, decode, read_bytes
+from .row_numbers import counts_off, heads_row_numbers
+from .sheets import heading_key, tidy
 from .values import BLANKS, is_marker
-from .workbooks import read_tabs
 
 _SYMBOL = re.compile(r"[A-Za-z0-9][\w.@-]{0,24}")
 _NO_DESCRIPTION = frozenset({"", "desc", "description", "url", "custom", "none"})
-_ROW_NUMBER_HEADING = re.compile(r"x|unnamed0|index|rank|row|n[or]?")
 # R's write.table, left to its defaults
 _QUOTED_AND_SPACED = re.compile(r'"[^"\t,;]*"( "[^"\t]*")+\s*')
 _NUMBERED_NAME = re.compile(r"#\d+([ _.:)].*)?")
@@ -87,15 +86,15 @@ def _without_comments(lines: list[str], separator: str, path: Path) -> Rows:
             path.name,
             listing(dict.fromkeys(skipped), 3),
         )
-    return [row for line in lines if any(row := _split(line, separator))]
+    return list(filter(any, (_split(line, separator) for line in lines)))
 
 
 def _read_rows(path: Path) -> Rows:
-    content = read_bytes(path)
-    if content.startswith(ZIP_MARK):
-        tab = max(read_tabs(content, path, streamed=True).values(), key=len, default=[])
+    file = InputFile(path, is_large=True)
+    if file.is_workbook:
+        tab = max(file.tabs.values(), key=len, default=[])
         return [[tidy(cell) for cell in row] for row in tab if any(row)]
-    whole = [line for line in decode(content, path).split("\n") if line.strip()]
+    whole = [line for line in file.text.split("\n") if line.strip()]
     lines = [line for line in whole if not line.startswith("#")]
     if not lines:
         lines = [line for line in whole if re.match(r"#\d", line)]
@@ -131,14 +130,13 @@ def _without_row_numbers(rows: Rows) -> Rows | None:
         return None
     if len(set(numbers)) < len(numbers) or all(not any(row[2:]) and len(members(row[1:])) > 1 for row in body):
         return None
-    counted = counts_off([int(number) for number in numbers])
     key = heading_key(header[0])
     if all(len(row) == len(header) + 1 for row in body) and key:
         # Sets may be named by numbers too, in a GMT file with or without a line of headings.
         if header[0].isdecimal() != all(map(str.isdecimal, header)) or (_is_gmt_header(header) and header[2:]):
             return None
         return [header, *(row[1:] for row in body)]
-    if not key or (counted and _ROW_NUMBER_HEADING.fullmatch(key)):
+    if not key or (counts_off(numbers) and heads_row_numbers(key) and not key.isdecimal()):
         return [row[1:] for row in rows if any(row[1:])] or None
     return None
 
@@ -238,10 +236,12 @@ def _read_sets(path: Path, is_gene: IsGene) -> Sets:
     if table is None and is_header(rows[0]) and {len(row) for row in rows[1:]} == {len(rows[0]) + 1}:
         # R gives no heading to its row names, which in a table of markers are genes.
         named = [["", *rows[0]], *rows[1:]]
-        if not _is_gmt_header(rows[0]) and (sets := sets_of_table(named, is_gene, path)):
+        sets = None if _is_gmt_header(rows[0]) else sets_of_table(named, is_gene, path)
+        if sets:
             return sets
     rows = table or rows
-    if sets := sets_of_table(rows, is_gene, path):
+    sets = sets_of_table(rows, is_gene, path)
+    if sets:
         return sets
     if (table and not is_header(rows[0])) or _has_set_in_each_column(rows, is_gene, path):
         rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
@@ -263,7 +263,8 @@ def _read_sets(path: Path, is_gene: IsGene) -> Sets:
     sets = [(row[0], members(row[start:])) for row in rows]
     if not any(genes for _, genes in sets):
         raise _not_gene_sets(path, "no line has a gene after its name and description")
-    if empty := [name for name, genes in sets if not genes]:
+    empty = [name for name, genes in sets if not genes]
+    if empty:
         log.warning(
             "In %s, these lines have no genes after a name and a description: %s.", path.name, listing(empty, 3)
         )

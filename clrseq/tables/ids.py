@@ -28,8 +28,8 @@ _SAME_FOR_EVERY_SAMPLE = frozenset({"", "quant", "abundance", "accepted_hits", "
 def id_key(text: str) -> str:
     """Equal for ids that differ in letter case, in spaces or in being written as a float. 007 is not 7."""
     key = folded(text)
-    if _AS_FLOAT.fullmatch(key) and (number := Decimal(key)) == int(number):
-        return str(int(number))
+    if _AS_FLOAT.fullmatch(key) and Decimal(key) == int(Decimal(key)):
+        return str(int(Decimal(key)))
     return key
 
 
@@ -38,8 +38,8 @@ def file_stem(name: str) -> str:
     if not _FILE_TYPE.search(name):
         return name
     *folders, stem = re.split(r"[/\\]", _FILE_TYPE.sub("", name))
-    while (shorter := _STEP.sub("", stem)) != stem:
-        stem = shorter
+    while _STEP.search(stem):
+        stem = _STEP.sub("", stem)
     return (folders[-1] if folders and stem in _SAME_FOR_EVERY_SAMPLE else stem) or name
 
 
@@ -114,8 +114,8 @@ def ids_within(names: Sequence[str], cells: Sequence[str]) -> dict[int, str]:
     found = {}
     for index, name in enumerate(names):
         runs = _runs(name)
-        if have_own_names and (bare := _PLACE_IN_RUN.sub("", name)) != name:
-            runs = _runs(bare) | {run for run in runs if len(run) > 1}
+        if have_own_names and _PLACE_IN_RUN.search(name):
+            runs = _runs(_PLACE_IN_RUN.sub("", name)) | {run for run in runs if len(run) > 1}
         # A bare number could as well be a lane or a replicate.
         inside = [run for run in runs & owners.keys() if not (len(run) == 1 and run[0].isdigit() and len(run[0]) < 3)]
         longest = max(inside, key=len, default=None)

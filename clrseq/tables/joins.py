@@ -15,9 +15,11 @@ from ..core.errors import ClrseqError, listing
 from ..core.notices import counted
 from . import values
 from .columns import Column, same_value
+from .headings import names_ids
 from .labels import Labels
-from .links import Key, Link, all_whole, best_link, names_ids
-from .metadata import Sheet, counts_rows
+from .links import Key, Link, all_whole, best_link
+from .metadata import Sheet
+from .row_numbers import counts_off
 from .sheets import folded, heading_key
 
 _OCCASION = re.compile(r"(visit|time(point)?|day|week|month|occasion|lane)s?(id|no|num|number|name|code)?")
@@ -108,14 +110,15 @@ class Join:
     def _note_shared(self, name: str, has_value: Array, warnings: list[str]) -> None:
         """A blank beside a value is harmless for lanes, but not for visits that could not be told apart."""
         units = np.intersect1d(self.of_sheet[has_value], self.of_sheet[~has_value])
-        units = units[units >= 0]
-        if len(units) and len(units := units[np.bincount(self.of_data + 1)[units + 1] > 1]):
+        units = units[(units >= 0) & (np.bincount(self.of_data + 1)[units + 1] > 1)]
+        if len(units):
             ids = dict.fromkeys(map(self._sheet_id, np.flatnonzero(np.isin(self.of_sheet, units)).tolist()))
             text = (
                 f"In {self.sheet.path.name}, some rows for {listing(ids, 3)} have {name!r} and others do not. The "
                 "value serves all data of that id. If the rows are visits, add a column that names them as obs does."
             )
-            warnings += [text] if text not in warnings else []
+            if text not in warnings:
+                warnings.append(text)
 
     def _conflict(self, name: str, first: int, second: int, cells: list[str]) -> ClrseqError:
         sheet = self.sheet
@@ -140,7 +143,7 @@ class Join:
 
     def unmatched(self, sample: str | None, rows_are_samples: bool, row_names: pd.Index) -> list[str]:
         file, noun = self.sheet.path.name, self._noun(sample, rows_are_samples)
-        extra = [text for row in np.flatnonzero(self.of_sheet < 0).tolist() if (text := self._sheet_id(row))]
+        extra = list(filter(None, map(self._sheet_id, np.flatnonzero(self.of_sheet < 0).tolist())))
         rows = np.flatnonzero(self.of_data < 0)
         if "" in self.key_names:
             lacking = [str(name) for name in row_names[rows]]
@@ -194,15 +197,15 @@ class Joiner:
         headings = [heading_key(name) for name in self.sheet.header]
         for name in self.obs_columns:
             named = [column for column, heading in enumerate(headings) if heading and heading == heading_key(name)]
-            if name != self.sample and (named or by_values) and (key := self._key(name)):
-                if len(key.labels.names) > 10 * len(self.sheet.rows):
-                    continue
-                for column in named or self._free_columns:
-                    link = Link.of(key, self.sheet, column)
-                    # Numbers under another name agree by chance, unless both names say what they are.
-                    alike = named or all(map(_tells_occasions_apart, (name, link.heading)))
-                    if link.count and not link.by_row_number and (alike or not all_whole(self.sheet.cells(column))):
-                        yield link
+            key = self._key(name) if name != self.sample and (named or by_values) else None
+            if key is None or len(key.labels.names) > 10 * len(self.sheet.rows):
+                continue
+            for column in named or self._free_columns:
+                link = Link.of(key, self.sheet, column)
+                # Numbers under another name agree by chance, unless both names say what they are.
+                alike = named or all(map(_tells_occasions_apart, (name, link.heading)))
+                if link.count and not link.by_row_number and (alike or not all_whole(self.sheet.cells(column))):
+                    yield link
 
     def _other_id(self) -> Link | None:
         def identifies(link: Link) -> bool:
@@ -226,14 +229,13 @@ class Joiner:
             return join
         candidates = [link for link in others if not link.by_row_number]
         candidates += self._obs_links(by_values=self._disagrees(join))
-        while finer := [
-            (tried.count, _tells_occasions_apart(link.heading), tried.rows_covered, -place, tried)
-            for place, link in enumerate(candidates)
-            if all(link.column != other.column for other in join.links)
-            and self._is_finer(tried := Join.on(*join.links, link), join)
-        ]:
-            join = max(finer)[-1]
-        return join
+        while True:
+            taken = {link.column for link in join.links}
+            tried = (Join.on(*join.links, link) for link in candidates if link.column not in taken)
+            finer = [each for each in tried if self._is_finer(each, join)]
+            if not finer:
+                return join
+            join = max(finer, key=_fineness)
 
     def _is_finer(self, tried: Join, join: Join) -> bool:
         link = tried.links[-1]
@@ -260,7 +262,7 @@ class Joiner:
             and column not in sheet.positions(self.sample or "\0")
             and len(set(sheet.cells(column))) > 0.9 * len(cells)
         ]
-        if not counts_rows(sorted(cells, key=lambda cell: (len(cell), cell))):
+        if not counts_off(sorted(cells, key=lambda cell: (len(cell), cell))):
             return
         shifted = ("0" in cells) != ("0" in link.key.labels.names) and link.count < len(cells)
         if ids or shifted:
@@ -289,7 +291,7 @@ class Joiner:
         if by_row is None:
             return by_sample or self._other_id()
         if all_whole(by_row.key.labels.names):  # rows that are only numbered match any column of small numbers
-            return by_sample or (counts_rows(list(map(str, self.row_names))) and self._other_id()) or by_row
+            return by_sample or (counts_off(list(map(str, self.row_names))) and self._other_id()) or by_row
         if by_sample is None:
             return by_row
         if by_sample.column == by_row.column:  # a donor's first library may be named after the donor
@@ -298,11 +300,12 @@ class Joiner:
 
     def join(self) -> Join | None:
         by_sample, by_row = self._plain_links()
-        links, base = [link for link in (by_sample, by_row) if link], self._real_id(by_sample, by_row)
-        if base is None and (numbered := [link for link in links if link.by_row_number]):
-            self._accept_row_numbers(base := numbered[0])
+        links = [link for link in (by_sample, by_row) if link]
+        base = self._real_id(by_sample, by_row) or next((link for link in links if link.by_row_number), None)
         if base is None:
             return None
+        if base.by_row_number:
+            self._accept_row_numbers(base)
         join = self._refined(Join.on(base), [link for link in links if link is not base])
         if self.sample is None and base.key.name and join.rows_covered > join.count:
             raise ClrseqError(
@@ -314,6 +317,10 @@ class Joiner:
 
 def _tells_occasions_apart(heading: str) -> bool:
     return names_ids(heading) or bool(_OCCASION.fullmatch(heading_key(heading)))
+
+
+def _fineness(join: Join) -> tuple[int, bool, int]:
+    return join.count, _tells_occasions_apart(join.links[-1].heading), join.rows_covered
 
 
 def _splits(link: Link, join: Join) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,35 +11,19 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ClrseqError, listing
+from .headings import names_ids
 from .ids import Ids, id_key
 from .labels import Labels, label_text
-from .metadata import Sheet, counts_rows
-from .sheets import heading_key, plain
+from .metadata import Sheet
+from .row_numbers import holds_row_numbers
+from .sheets import heading_key
 
-_ID_HEADING = re.compile(
-    r"(^|[^a-z])(id|ids|run|lib)($|[^a-z])|(case|pat|subj|study|individual)id|^case$|patient|donor|subject|participant|"
-    r"individual|sample|librar|specimen|barcode|accession|aliquot|biopsy|animal|mouse|ident"
-)
-_ABOUT_AN_ID = re.compile(r"type|group|status|source|size|sex|gender|weight|(^|[^a-z])age|layout|strategy|date")
-_COUNTER_HEADING = re.compile(r"(x|v|unnamed|column|level)?\d*|index|rows?(names?|number|num|no|id)?|no|nr|n|sno")
 # Respelling millions of cell names is slow, so a few show first whether the sheet has any.
 _MANY_IDS = 20_000
 
 
-def names_ids(heading: str) -> bool:
-    words = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
-    return bool(_ID_HEADING.search(words)) and not _ABOUT_AN_ID.search(words)
-
-
 def all_whole(cells: Sequence[str]) -> bool:
     return all(id_key(cell).isdigit() for cell in cells if cell)
-
-
-def holds_row_numbers(heading: str, cells: Sequence[str]) -> bool:
-    """R and pandas keep a row's number when a table is sorted or filtered, so they need not be in order."""
-    if _COUNTER_HEADING.fullmatch(heading_key(heading)):
-        return all(cell.isdigit() and cell == (cell.lstrip("0") or "0") for cell in cells)
-    return counts_rows(cells) and not names_ids(heading)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +108,8 @@ def _outranks_row_numbers(link: Link, most: int) -> bool:
 def best_link(key: Key, sheet: Sheet, columns: Sequence[int], warnings: list[str]) -> Link | None:
     """The column named as the key is, or else the one of these that has most of its ids."""
     named = sheet.positions(key.name) if key.name else []
-    links = [link for column in named or columns if (link := Link.of(key, sheet, column)).count]
-    links = [link for link in links if named or not _may_be_chance(link)]
+    links = [Link.of(key, sheet, column) for column in named or columns]
+    links = [link for link in links if link.count and (named or not _may_be_chance(link))]
     if any(link.by_row_number for link in links):
         most = max(link.count for link in links)
         real = [link for link in links if not link.by_row_number and _outranks_row_numbers(link, most)]

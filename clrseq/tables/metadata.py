@@ -16,11 +16,6 @@ from .values import has_decimal_comma
 _MOST_TITLE_ROWS = 100
 
 
-def counts_rows(cells: Sequence[str]) -> bool:
-    """Whether these run 1, 2, 3 or 0, 1, 2."""
-    return len(cells) > 2 and any(all(cell == str(n) for n, cell in enumerate(cells, start)) for start in (0, 1))
-
-
 @dataclass(frozen=True)
 class Sheet:
     path: Path

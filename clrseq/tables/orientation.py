@@ -10,32 +10,16 @@ import numpy as np
 
 from ..core.errors import ClrseqError, listing
 from ..core.notices import log
-from .count_tables import GENE_HEADING, Table
+from .count_tables import Table
+from .headings import is_gene_heading, is_position, names_ids
 from .ids import Ids, file_stem, id_key, ids_within
 from .labels import label_text
-from .links import all_whole, holds_row_numbers, names_ids
+from .links import all_whole
 from .metadata import Sheet
+from .row_numbers import holds_row_numbers
 from .sheets import Grid, heading_key
 
-_POSITION = r"chr|chrom|chromosome(name)?|seqnames?|(gene|tx)?(start|end|stop)(position)?|strand"
-# Numbers that counting and testing tools write beside the samples.
-_ABOUT_A_GENE = re.compile(
-    rf"{_POSITION}|\w*length\w*|(gene|exonic)?(len|width|size)|gc(content)?|entrez\w*|tax(on)?id|"
-    r"basemean|log2?f(old)?c(hange)?|lfcse|logcpm|aveexpr|stat|p(val(ue)?|adj)|adjpval|fdr|qvalue|total|sum|mean|average"
-)
 _KNOWN_GENE = re.compile(r"ENS[A-Z]*[GT]\d{9,}.*|ACTB|GAPDH|B2M|RP[LS]\d\d?A?|(hsa|mmu)-(mir|let)-.*", re.IGNORECASE)
-
-
-def is_position(heading: str) -> bool:
-    return bool(re.fullmatch(_POSITION, heading_key(heading)))
-
-
-def is_gene_heading(heading: str) -> bool:
-    return bool(GENE_HEADING.fullmatch(heading_key(heading)))
-
-
-def describes_genes(heading: str) -> bool:
-    return is_gene_heading(heading) or bool(_ABOUT_A_GENE.fullmatch(heading_key(heading)))
 
 
 def cells_of(table: Table, column: int) -> list[str]:
@@ -93,7 +77,8 @@ def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[in
         for index, name in enumerate(_without_paths(axis.samples))
     ]
     names = renamed if len(set(renamed)) == len(set(axis.samples)) else axis.samples
-    if changed := [(old, new) for old, new in zip(axis.samples, names, strict=True) if old != new]:
+    changed = [(old, new) for old, new in zip(axis.samples, names, strict=True) if old != new]
+    if changed:
         log.info("Samples take the sheet's ids: %r is %r, and so on.", *changed[0])
     return Orientation(
         axis.header, axis.sample_column, names, [rows.get(i, -1) for i in range(len(names))], sheet, cells

@@ -48,7 +48,8 @@ def _ranks(column: Column, grades: Sequence[str], is_missing: Sequence[bool]) ->
     position = {_grade_key(grade): float(index) for index, grade in enumerate(grades)}
     ranks = [position.get(_grade_key(text), np.nan) for text in column.texts]
     absent = {text: gone for text, rank, gone in zip(column.texts, ranks, is_missing, strict=True) if np.isnan(rank)}
-    if unlisted := [text for text, gone in absent.items() if not gone]:
+    unlisted = [text for text, gone in absent.items() if not gone]
+    if unlisted:
         raise ClrseqError(
             f"The response {column.name!r} has {listing(unlisted)}, which --response-order does not list. "
             f"Add each in its place, or leave it blank in the data.{_quoting_advice(unlisted)}"
@@ -75,7 +76,8 @@ def _from_numbers(column: Column, parsed: Sequence[float | None], grades: list[s
 def read_response(whole: Column, rows: Array, order: Sequence[str]) -> tuple[Array, list[str]]:
     """Every row's value, NaN where missing or outside the mask, and the levels that 0, 1, 2… stand for, if any."""
     column, grades = whole.within(rows), _listed_grades(order)
-    if not (words := column.words()):
+    words = column.words()
+    if not words:
         return _from_numbers(column, column.parsed(), grades)
     no_level = whole.no_level()
     is_missing = [no_level(text) or _is_no_grade(text) for text in column.texts]
@@ -84,9 +86,10 @@ def read_response(whole: Column, rows: Array, order: Sequence[str]) -> tuple[Arr
         grades = list({_grade_key(text): text for text in kept}.values())
     if grades:
         return _ranks(column, grades, is_missing), grades
-    if None not in (parsed := column.parsed(drop_unit=True)):
+    parsed = column.parsed(drop_unit=True)
+    if None not in parsed:
         return column.numbers(parsed, "response"), []
-    if any(values.as_number(text) is not None for text in column.texts):
+    if values.numbers_among(column.texts):
         raise ClrseqError(
             f"The response {column.name!r} mixes numbers with {listing(words)}. Correct those values or leave them "
             "blank, or list every value from lowest to highest with --response-order."

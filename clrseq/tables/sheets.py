@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ..core.errors import ClrseqError
-from .texts import ZIP_MARK, decode, read_bytes
-from .workbooks import read_tabs
+from .files import InputFile
 
 Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 
@@ -65,11 +64,6 @@ def heading_key(text: str) -> str:
     return re.sub(r"[\W_]", "", plain(text))
 
 
-def counts_off(numbers: list[int]) -> bool:
-    """Whether these run 1, 2, 3 or 0, 1, 2."""
-    return len(numbers) > 1 and any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
-
-
 def _kept(rows: Iterable[Row]) -> list[Row]:
     tidied = ((line, [tidy(cell) for cell in cells]) for line, cells in rows)
     return [(line, cells) for line, cells in tidied if any(cells)]
@@ -103,16 +97,15 @@ def separators_in(text: str) -> list[str]:
     return [mark for mark in "\t;,|" if mark in text] + ([" ", SPACES] if " " in text else []) or ["\t"]
 
 
-def read_grids(path: Path, warn: bool = True) -> list[Grid]:
+def read_grids(file: InputFile) -> list[Grid]:
     """The possible readings: each tab of a workbook, or a text file under each separator.
 
     The caller knows what it is looking for, and picks the reading that has it.
     """
-    content = read_bytes(path)
-    if content.startswith(ZIP_MARK):
-        tabs = read_tabs(content, path) or {"": []}
+    if file.is_workbook:
+        tabs = file.tabs or {"": []}
         return [Grid(_kept(enumerate(rows, 1)), "", tab) for tab, rows in tabs.items()]
-    text = with_doubled_quotes(decode(content, path, warn))
+    text = with_doubled_quotes(file.text)
     separators = separators_in(text)
     if len(text) > _LONG_TEXT:  # each reading takes time, so keep the separators that most lines have
         lines = text[:_LONG_TEXT].split("\n")

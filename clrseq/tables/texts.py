@@ -55,7 +55,7 @@ def is_text(start: bytes) -> bool:
     return "\0" not in start.decode(_wide_encoding(start) or "latin-1", errors="replace")
 
 
-def decode(content: bytes, path: Path, warn: bool = True) -> str:
+def decode(content: bytes, path: Path) -> str:
     """The text, with every kind of line ending as a newline."""
     if content.startswith(OLD_EXCEL_MARK):
         raise ClrseqError(f"{path} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
@@ -64,7 +64,7 @@ def decode(content: bytes, path: Path, warn: bool = True) -> str:
     except UnicodeDecodeError:
         # Only the bytes that are not UTF-8, since a file may have been put together from both kinds.
         text = content.decode("utf-8", errors="surrogateescape").translate(_AS_WINDOWS)
-        if warn and "\0" not in text:
+        if "\0" not in text:
             log.warning("%s is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.", path)
     if "\0" in text:
         raise ClrseqError(f"{path} is not a text file. Save it as CSV, TSV or .xlsx.")

@@ -137,6 +137,10 @@ def as_number(text: str, thousands: str = "") -> float | None:
     return {"true": 1.0, "false": 0.0}.get(text) if number is None else number
 
 
+def numbers_among(texts: Iterable[str]) -> list[float]:
+    return [number for number in map(as_number, texts) if number is not None]
+
+
 def _thousands_mark(texts: Sequence[str], decimal: str) -> str:
     """What the column shows its thousands mark to be. `decimal` is the mark that its file uses, if that is known."""
     written = {text: _bare(text) for text in texts}
@@ -183,7 +187,7 @@ def without_unit(texts: Sequence[str]) -> list[str] | None:
     units = {_unit(match) if match else None for match in found.values()}
     if len(units) != 1 or units & {None, (None, "")}:
         return None
-    return [match[2] if (match := found.get(text)) else "" for text in texts]
+    return [match[2] if match else "" for match in map(found.get, texts)]
 
 
 def mixed_units(texts: Sequence[str]) -> tuple[set[float], list[str]]:
@@ -196,13 +200,13 @@ def mixed_units(texts: Sequence[str]) -> tuple[set[float], list[str]]:
     if 2 * len(units) <= len(found):
         return set(), []
     usual = Counter(units.values()).most_common(1)[0][0]
-    numbers = (as_number(match[2]) for match in found.values() if match)
-    return {number for number in numbers if number is not None}, [text for text in found if units.get(text) != usual]
+    numbers = numbers_among(match[2] for match in found.values() if match)
+    return set(numbers), [text for text in found if units.get(text) != usual]
 
 
 def only_look_equal(texts: Sequence[str]) -> bool:
     """Whether some are one fraction but may be two names, like the batches 1.1 and 1.10."""
-    fractions = [number for text in set(texts) if (number := as_number(text)) and number % 1]
+    fractions = [number for number in numbers_among(set(texts)) if number % 1]
     return len(set(fractions)) < len(fractions)
 
 
@@ -210,11 +214,13 @@ def missing_codes(values: Array) -> tuple[Array, Array]:
     """Among a column's distinct numbers, those that are surely codes for a missing value, and those that may be."""
     is_code = np.isin(np.abs(values), _MISSING_CODES)
     sure = np.zeros(len(values), bool)
-    if len(rest := values[~is_code]):
+    rest = values[~is_code]
+    if len(rest):
         sure = is_code & ((np.abs(values) > 5 * np.abs(rest).max()) | ((values < 0) & (rest.min() >= 0)))
         sure &= (values < 0) | (len(rest) > 1)
     is_code |= np.isin(values, (9, -9, -8, -7, -3, -2, -1))
-    if len(rest := values[~is_code]) < 3:
+    rest = values[~is_code]
+    if len(rest) < 3:
         return values[sure], values[:0]
     apart = np.maximum(values - rest.max(), rest.min() - values) > np.ptp(rest)
     # Surveys have a few negative codes, while a scale that crosses zero reaches about as far each way.

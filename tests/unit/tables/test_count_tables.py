@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from dialects import bulk_study, saved
-from helpers import refused
+from helpers import DESIGN, refused
 
+import clrseq
 from clrseq.core.options.reading import Reading
 from clrseq.io.features import other_features
 from clrseq.io.gene_names import GeneNames
 from clrseq.io.sources import open_study
+from clrseq.tables import files
 
 STUDY = bulk_study(4, 3, 30)
 COUNTS = STUDY.to_df().T.astype(int)
@@ -210,3 +212,13 @@ def test_totals_and_antibodies_under_other_names_are_not_genes():
     var = pd.DataFrame({"feature_types-0": ["Gene Expression"] * 4 + ["Antibody Capture"]})
     var.index = ["SUMO1", "Sum", "lib.size", "nCount_RNA", "CD3"]
     assert list(other_features(var, GeneNames.of(var, None))[0]) == [False, True, True, True, True]
+
+
+def test_a_fit_reads_each_file_once(sheet, tmp_path, out, monkeypatch):
+    study = bulk_study()
+    table = saved(tmp_path / "counts", tsv(study.to_df().T))
+    study.obs.to_csv(sheet)
+    decoded, decode = [], files.decode
+    monkeypatch.setattr(files, "decode", lambda content, path: decoded.append(path) or decode(content, path))
+    clrseq.fit(table, metadata=sheet, output=out, dims=1, **DESIGN)
+    assert sorted(decoded) == [table, sheet]
