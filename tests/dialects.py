@@ -31,10 +31,10 @@ def bulk_study(cases=16, controls=8, genes=60):
     return anndata.AnnData(rng.poisson(np.exp(level)).astype(float), obs=obs, var=var)
 
 
-def annotations(obs, sheet=None, sample=None, wanted=("score",)):
+def annotations(obs, sheet=None, sample=None, wanted=("score",), id_column=None):
     obs = pd.DataFrame(obs)
     obs.index = obs.index.astype(str) if not isinstance(obs.index, pd.RangeIndex) else [f"row{i}" for i in obs.index]
-    return Annotations(MemoryDataset(anndata.AnnData(obs=obs)), Reading(sheet, sample), wanted)
+    return Annotations(MemoryDataset(anndata.AnnData(obs=obs)), Reading(sheet, sample, id_column), wanted)
 
 
 def saved(path, text):

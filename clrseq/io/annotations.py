@@ -18,11 +18,13 @@ from ..tables.files import InputFile
 from ..tables.joins import Join, Joiner
 from ..tables.labels import Labels
 from ..tables.links import Key, Link
-from ..tables.metadata import Sheet, lacks_columns, likely_sheets, sheet_with
+from ..tables.metadata import Sheet, candidate_sheets, lacks_columns
 from ..tables.overlay import overlay
 from ..tables.responses import read_response
-from ..tables.sheets import read_grids, tidy
+from ..tables.sheets import tidy
+from ..tables.split_numbers import check_split_numbers
 from .dataset import Dataset
+from .formats import read_sheet
 
 _TRANSPOSE = "It is transposed: samples must be its rows and genes its columns. In Python, save `adata.T` instead."
 
@@ -35,39 +37,49 @@ class Annotations:
         wanted: Sequence[str | None],
         quiet: bool = False,
     ) -> None:
-        metadata, sample = reading.metadata, reading.sample
-        self.dataset, self.sample = dataset, sample
+        self.dataset = dataset
+        self.sample = reading.sample
         self.obs_columns = dataset.keys("obs")
         self.warnings: list[str] = []
-        self._wanted = [name for name in (*wanted, sample) if name]
-        # A count table's obs is only a copy of its sheet.
-        self._own = [] if dataset.is_table and metadata is not None else self.obs_columns
-        self._join = None if metadata is None else self._read_sheet(Path(metadata))
+        self._wanted = [name for name in (*wanted, self.sample) if name]
+        self._obs = dataset if reading.metadata is None else dataset.without_sheet
+        self._own = self._obs.keys("obs")
+        self._join = None if reading.metadata is None else self._read_sheet(Path(reading.metadata), reading.id_column)
         if self._join and not quiet:
-            log.info("%s", self._join.describe(sample, dataset.is_table))
-            self.warnings += self._join.unmatched(sample, dataset.is_table, dataset.obs_names)
+            log.info("%s", self._join.describe(self.sample, dataset.rows_are_samples))
+            self.warnings += self._join.unmatched(self.sample, dataset.rows_are_samples, dataset.obs_names)
+        if reading.id_column and reading.metadata is None:
+            self.warnings.append("--id-column names a column of the sheet, so it does nothing without --metadata.")
 
-    def _read_sheet(self, path: Path) -> Join:
+    def _read_sheet(self, path: Path, id_column: str | None) -> Join:
         dataset = self.dataset
         if path not in dataset.sheets:
-            dataset.sheets[path] = read_grids(InputFile(path))
-        grids = dataset.sheets[path]
-        named = sheet_with(path, grids, self._wanted)
-        for sheet in [named] if named else likely_sheets(path, grids):
+            dataset.sheets[path] = read_sheet(InputFile(path))
+        sheets = candidate_sheets(path, dataset.sheets[path], self._wanted, id_column)
+        for sheet in sheets:
             sheet.require_sound()
             joiner = Joiner(
-                sheet, dataset.obs_names, self._own, dataset.obs_column, self.sample, self._wanted, self.warnings
+                sheet, dataset.obs_names, self._own, self._obs.obs_column, self.sample, self._wanted, self.warnings
             )
             join = joiner.join()
             if join:
-                short = sheet.short_lines()
-                if short:
-                    self.warnings.append(
-                        f"Some lines of {path} have fewer values than the rest: {listing(map(str, short))}. Their last "
-                        "columns are read as blank. If it is another value that is missing, write NA in its place."
-                    )
+                self._check_lines(sheet)
                 return join
-        raise self._no_match(named) if named else lacks_columns(path, grids, self._wanted)
+        if sheets and (id_column or self._used_columns(sheets[0])):
+            raise self._no_match(sheets[0])
+        raise lacks_columns(path, dataset.sheets[path], self._wanted)
+
+    def _used_columns(self, sheet: Sheet) -> list[int]:
+        return [column for name in self._wanted for column in sheet.positions(name)]
+
+    def _check_lines(self, sheet: Sheet) -> None:
+        check_split_numbers(sheet, self._used_columns(sheet), self.warnings)
+        short = sheet.short_lines()
+        if short:
+            self.warnings.append(
+                f"Some lines of {sheet.path} have fewer values than the rest: {listing(map(str, short))}. Their last "
+                "columns are read as blank. If it is another value that is missing, write NA in its place."
+            )
 
     def _no_match(self, sheet: Sheet) -> ClrseqError:
         dataset, columns = self.dataset, range(len(sheet.header))
@@ -76,14 +88,16 @@ class Annotations:
         if any(2 * link.count > max(len(link.of_ids), 2) and not link.by_row_number for link in links):
             return ClrseqError(f"The ids in {sheet.path} are the var names of {dataset.name}. {_TRANSPOSE}")
         if self.sample and self.sample in self._own:
-            ours = f"a sample such as {listing(Labels.of(dataset.obs_column(self.sample)).names[:3])}"
+            ours = f"a sample such as {listing(Labels.of(self._obs.obs_column(self.sample)).names[:3])}"
         else:
             ours = f"a row of the data, such as {listing(dataset.obs_names[:2])}"
         shown = [*sheet.positions(self.sample or "\0"), *(column for column in columns if sheet.header[column])][0]
+        shown = shown if sheet.id_column is None else sheet.id_column
         other = " To join on an obs column, give it as --sample." if self._own and self.sample not in self._own else ""
         return ClrseqError(
             f"No row of {sheet.path} matches {ours}; its column {sheet.title(shown)} has "
-            f"{listing(sheet.cells(shown)[:3])}. Make the ids agree, leading zeros included.{other}"
+            f"{listing(sheet.cells(shown)[:3])}. Make the ids agree, leading zeros included, and name their "
+            f"column with --id-column.{other}"
         )
 
     @property
@@ -110,7 +124,7 @@ class Annotations:
     def _column(self, name: str, flag: str, strict: bool = True) -> Column:
         if name not in self:
             raise self._absent(name, flag)
-        own = Column.of(self.dataset.obs_column(name), self.warnings) if name in self._own else None
+        own = Column.of(self._obs.obs_column(name), self.warnings) if name in self._own else None
         places = self._in_sheet(name)
         if not places or self._join is None:
             assert own is not None
@@ -171,5 +185,5 @@ class Annotations:
     def typed(self, name: str) -> pd.Series:
         """A column of unknown use. Nothing in it is refused, and ids such as 007 stay text."""
         if name in self._own and not self._in_sheet(name):
-            return self.dataset.obs_column(name)
+            return self._obs.obs_column(name)
         return self._column(name, "sheet", strict=False).typed()

@@ -1,9 +1,11 @@
-"""Opening a stored matrix, which for CSC means turning it into rows."""
+"""Opening a stored matrix, which means turning it into rows if it is stored by columns."""
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 import weakref
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,36 @@ from scipy import sparse
 
 from ..core.errors import ClrseqError
 from ..core.notices import track
-from .matrix import DeferredMatrix, Matrix, MemoryMatrix, StoredMatrix, cut, read_compressed
+from .matrix import DeferredMatrix, Matrix, MemoryMatrix, StoredMatrix, cut, dense_ranges, read_compressed
 from .store import is_array, open_store
+from .tall_chunks import BandedMatrix, band_rows
 
 # A CSC matrix is turned into rows this many values at a time.
 SLAB_VALUES = 16_000_000
+# Inflating each chunk this often in a pass is quicker than writing the whole matrix out.
+_MOST_INFLATIONS = 2
+
+
+def _scratch_matrix(shape: tuple[int, int]) -> StoredMatrix:
+    """One whose file is yet to be written, in a folder that lasts as long as it does."""
+    scratch = tempfile.TemporaryDirectory(prefix="clrseq-")
+    matrix = StoredMatrix(Path(scratch.name, "rows.h5"), "X", shape)
+    weakref.finalize(matrix, scratch.cleanup)
+    return matrix
+
+
+def _rechunked(element: Any, block_rows: int) -> Matrix:
+    """A dense matrix in a scratch file, with chunks as tall as a block. Each of its own is inflated once."""
+    n_rows, n_columns = element.shape
+    height, width = element.chunks
+    width = min(n_columns, width * max(1, SLAB_VALUES // (height * width)))
+    matrix = _scratch_matrix(element.shape)
+    with h5py.File(matrix.path, "w", locking=False) as out:
+        copy = out.create_dataset("X", element.shape, element.dtype, chunks=(min(block_rows, n_rows), width))
+        for top, left in track(list(product(range(0, n_rows, height), range(0, n_columns, width))), "Reading columns"):
+            tile = np.s_[top : top + height, left : left + width]
+            copy[tile] = element[tile]
+    return matrix
 
 
 def _transposed(group: Any, shape: tuple[int, int]) -> Matrix:
@@ -27,10 +54,9 @@ def _transposed(group: Any, shape: tuple[int, int]) -> Matrix:
     if len(slabs) <= 1:
         return MemoryMatrix(read_compressed(group, offsets, shape[0]).T)
 
-    scratch = tempfile.TemporaryDirectory(prefix="clrseq-")
-    matrix = StoredMatrix(Path(scratch.name, "rows.h5"), "X", shape)
-    weakref.finalize(matrix, scratch.cleanup)
-    by_slab, lengths = Path(scratch.name, "slabs.h5"), np.zeros(shape[0] + 1, np.int64)
+    matrix = _scratch_matrix(shape)
+    by_slab = matrix.path.with_name("slabs.h5")
+    lengths = np.zeros(shape[0] + 1, np.int64)
     try:
         with (
             h5py.File(by_slab, "w", locking=False) as parts,
@@ -66,14 +92,33 @@ class _ByColumns(DeferredMatrix):
 
     def _make(self) -> Matrix:
         with open_store(self.path) as root:
-            return _transposed(root[self.name], self.shape)
+            element = root[self.name]
+            if is_array(element):
+                return _rechunked(element, _block_rows(self.shape))
+            return _transposed(element, self.shape)
+
+
+def _block_rows(shape: tuple[int, int]) -> int:
+    return dense_ranges(shape)[0][1]
+
+
+def _dense(path: Path, name: str, element: Any) -> Matrix:
+    """A chunk is inflated whole for any row of it, so one that is taller than a block must not be read by blocks."""
+    shape = element.shape
+    if len(shape) != 2 or not element.size or not element.chunks or element.chunks[0] <= _block_rows(shape):
+        return StoredMatrix(path, name, shape)
+    height = band_rows(element)
+    has_room = shutil.disk_usage(tempfile.gettempdir()).free > 3 * element.size * element.dtype.itemsize
+    if has_room and min(element.chunks[0], shape[0]) > _MOST_INFLATIONS * height:
+        return _ByColumns(path, name, shape, int(element.size))
+    return BandedMatrix(path, name, shape, height)
 
 
 def stored_matrix(path: Path, name: str) -> Matrix:
     with open_store(path) as root:
         element = root[name]
         if is_array(element):
-            return StoredMatrix(path, name, element.shape)
+            return _dense(path, name, element)
         attributes = element.attrs
         layout = str(attributes.get("encoding-type", attributes.get("h5sparse_format")))
         if "csr" not in layout and "csc" not in layout:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import os
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
+from scipy import sparse
 
 from ..core.errors import ClrseqError, not_found
 from ..tables.sheets import Grid
 from .by_columns import stored_matrix
 from .matrix import Matrix, memory_matrix
-from .store import is_array, open_store, quiet_anndata, read_element
+from .store import is_array, is_zarr_folder, not_anndata, open_store, quiet_anndata, read_element
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -44,8 +46,21 @@ def matrix_name(layer: str | None, use_raw: bool) -> str:
 
 
 def fingerprint(path: Path) -> tuple[int, int, int]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+    """What changes when a file or a zarr store does. Other folders are read whole at once, and may hold the output."""
+    if not path.is_dir():
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    count = size = times = 0
+    for folder, _, names in os.walk(path) if is_zarr_folder(path) else []:
+        for name in names:
+            # An output's draft may lie inside the store, and another program may be removing files.
+            with suppress(FileNotFoundError):
+                if not name.endswith(".tmp"):
+                    status = Path(folder, name).stat()
+                    count += 1
+                    size += status.st_size
+                    times += status.st_mtime_ns
+    return count, size, times
 
 
 class Dataset(ABC):
@@ -54,7 +69,8 @@ class Dataset(ABC):
     name = "the AnnData"
     path: Path | None = None
     opened_as: tuple[int, int, int] | None = None
-    is_table = False
+    is_table = False  # read whole, from a file that is no AnnData
+    rows_are_samples = False  # surely
 
     @property
     @abstractmethod
@@ -96,6 +112,11 @@ class Dataset(ABC):
         """The sample sheets that have been read for this data."""
         return {}
 
+    @property
+    def without_sheet(self) -> Dataset:
+        """Where to find the obs columns that were not copied from a sheet."""
+        return self
+
     def obs_column(self, name: str) -> pd.Series:
         return pd.Series(self.get("obs", name), name=name).reset_index(drop=True)
 
@@ -119,7 +140,7 @@ class Dataset(ABC):
 
         matrix = self._matrix(matrix_name(layer, use_raw))
         var, name = self.var(use_raw), "raw" if use_raw else "X" if layer is None else f"layer {layer!r}"
-        name = Path(self.name).name if self.is_table else name
+        name = Path(self.name).name if self.is_table and layer is None else name
         if tuple(matrix.shape) != (len(self.obs_names), len(var)):
             raise ClrseqError(
                 f"In {self.name}, {name} has shape {tuple(matrix.shape)}, but there are "
@@ -128,8 +149,9 @@ class Dataset(ABC):
         if use_raw and var.index.is_unique and self.var().index.is_unique:
             # Symbols and masks are often added to var after raw was set aside.
             var = var.join(self.var().drop(columns=var.columns, errors="ignore"))
-        # scanpy notes that it has logged X, and gives no base for the natural one.
-        base = self.uns_field("log1p", "base") or (math.e if "log1p" in self.keys("uns") else None)
+        # scanpy notes that it has logged X, of which raw is a copy. It gives no base for the natural logarithm.
+        is_noted = layer is None and "log1p" in self.keys("uns")
+        base = (self.uns_field("log1p", "base") or math.e) if is_noted else None
         are_intensities = self.uns_field(TABLE_NOTE, "quantity") == "intensity"
         return Expression(matrix, var, name, flags, float(base) if base else None, are_intensities)
 
@@ -178,6 +200,12 @@ class TableDataset(MemoryDataset):
         self.name = str(path)
         self.path = path
         self.opened_as = opened_as
+        self.rows_are_samples = not sparse.issparse(adata.X)
+        self._as_read = MemoryDataset(type(adata)(obs=adata.obs.copy()))
+
+    @property
+    def without_sheet(self) -> Dataset:
+        return self._as_read
 
 
 class FileDataset(Dataset):
@@ -268,11 +296,8 @@ def open_dataset(data: Data | Dataset) -> Dataset:
         raise ClrseqError(f"Give an AnnData or the path of one, not a {type(data).__name__}.")
     path = Path(data)
     with open_store(path) as root:
-        if "obs" not in root or "var" not in root:
-            raise ClrseqError(
-                f"{path} holds no AnnData: it has no obs and var. "
-                "Read a 10x, loom or h5Seurat file with scanpy, and write it as .h5ad."
-            )
+        if "obs" not in root or "var" not in root or "mod" in root:
+            raise not_anndata(path, root)
         ancient = is_array(root["obs"])
     dataset: Dataset = FileDataset(path)
     if ancient:  # the layout before anndata 0.7, which anndata reads only whole

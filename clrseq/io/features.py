@@ -1,6 +1,7 @@
 """Features that are not genes."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,15 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SPIKE_IN = re.compile(r"ERCC[_.-]\d{5}", re.IGNORECASE)
+# The search engines' prefixes. A group is a contaminant if any of its proteins is, as MaxQuant has it.
+_DECOY = re.compile(r"(REV__|rev_|DECOY_).+")
+_CONTAMINANT = re.compile(r"(.*[;|])?(CON__|contam_|Cont_|cRAP-).+")
+# MaxQuant's columns, under each version's name, in which a plus marks such a group.
+PROTEIN_FLAGS = {
+    "decoy": ("Reverse", "Decoy"),
+    "contaminant": ("Potential contaminant", "Contaminant"),
+    "site-only identification": ("Only identified by site",),
+}
 _TYPE_COLUMNS = ("featuretypes", "featuretype", "modality")
 # CELLxGENE's feature_type holds biotypes, so a column counts only if it calls some features one of these.
 _GENE_TYPES = ("geneexpression", "gex", "rna")
@@ -40,16 +50,36 @@ def _other_types(var: pd.DataFrame) -> dict[str, Array]:
     return {}
 
 
+def is_marked_protein(name: str) -> bool:
+    return bool(_DECOY.fullmatch(name) or _CONTAMINANT.fullmatch(name))
+
+
+def unwanted_proteins(var: pd.DataFrame, *names: Iterable[str]) -> dict[str, Array]:
+    """A mask for each kind of protein group that is not the sample's own, or not surely there."""
+    kinds = {kind: np.zeros(len(var), bool) for kind in PROTEIN_FLAGS}
+    for kind, headings in PROTEIN_FLAGS.items():
+        for heading, column in var.items():
+            if heading_key(str(heading)) in map(heading_key, headings):
+                kinds[kind] |= Labels.of(column).texts() == "+"
+    for texts in names:
+        kinds["decoy"] |= _fit(_DECOY, texts)
+        kinds["contaminant"] |= _fit(_CONTAMINANT, texts)
+    return kinds
+
+
+def _fit(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
+    return np.array([bool(pattern.fullmatch(name)) for name in names], bool)
+
+
 def _named_like(pattern: re.Pattern[str], genes: GeneNames) -> Array:
-    pairs = zip(genes.ids, genes.given, strict=True)
-    return np.array([bool(pattern.fullmatch(name) or pattern.fullmatch(symbol)) for name, symbol in pairs], bool)
+    return _fit(pattern, genes.ids) | _fit(pattern, genes.given)
 
 
 def other_features(var: pd.DataFrame, genes: GeneNames, kept: Array | None = None) -> tuple[Array, list[str]]:
     """A mask of the columns that are not genes, and notices that name them."""
     kinds = {"summary row": _named_like(_SUMMARY, genes), "spike-in": _named_like(_SPIKE_IN, genes)}
     mask, notices = np.zeros(len(var), bool), []
-    for kind, members in (kinds | _other_types(var)).items():
+    for kind, members in (kinds | unwanted_proteins(var, genes.ids, genes.given) | _other_types(var)).items():
         members = members & ~mask if kept is None else members & ~mask & ~kept
         # A file of nothing else was made to study them.
         if members.any() and not (mask | members).all():

@@ -17,6 +17,8 @@ from ..tables.labels import Labels
 from ..tables.row_numbers import holds_row_numbers
 from .store import quiet_anndata
 
+# The var column that names the groups of a protein table, whose index has their accessions.
+FIRST_GENE = "first_gene"
 # GENCODE adds a second number to ids that it lifted to an older assembly: ENSG00000223972.5_2.
 _VERSIONED_ID = re.compile(r"(ENS[A-Z]*\d{9,})(?:\.\d+(?:_\d+)?)?(_PAR_Y)?", re.IGNORECASE)
 
@@ -93,6 +95,8 @@ class GeneNames:
         if "_index" in var.columns and all(str(name).isdigit() for name in index):
             index = pd.Index(var["_index"])
         ids = given = _texts(index)
+        if symbols is None and FIRST_GENE in var.columns:
+            symbols = FIRST_GENE
         if symbols is not None and (symbols != index.name or symbols in var.columns):
             if symbols not in var.columns:
                 raise not_found("--gene-symbols column in var", symbols, var.columns)
@@ -148,17 +152,32 @@ class GeneNames:
             _pair_off(places, other.ids, self.ids)  # the numbering is the same, so genes with no symbol match too
         return places
 
+    def ambiguous(self, stored: pd.DataFrame, all_stored: pd.DataFrame | None = None) -> Array:
+        """A mask of the table's rows that `match` gives one of several genes here, with no id to choose by.
+
+        If the table is only some of its file's genes, `all_stored` has them all. A name that the other file repeats
+        too is paired in order, since both then have one annotation.
+        """
+        places = self.match(stored)
+        is_repeated = pd.Index(self.given).duplicated(keep=False)
+        theirs = GeneNames.from_table(stored)
+        their_names = set(_texts((stored if all_stored is None else all_stored)["gene"]))
+        later_copies = pd.Index(self.given).duplicated() & (self.names != self.given)
+        repeated_there = {
+            name
+            for name, copy in zip(self.given[later_copies], self.names[later_copies], strict=True)
+            if copy in their_names
+        }
+        found = np.zeros(len(places), bool)
+        for row in np.flatnonzero((places >= 0) & is_repeated[places]):
+            column = places[row]
+            own_id = self._stable_ids[column] if self.ensembl is None else self.ensembl[column]
+            is_by_id = own_id not in ("", self.names[column]) and _loosely(own_id) == _loosely(theirs.ids[row])
+            found[row] = not is_by_id and self.given[column] not in repeated_there
+        return found
+
     def repeats_of(self, stored: pd.DataFrame) -> Array:
-        """The names that are one gene in a table from another file but several here, with no id to choose by."""
-        ours = pd.Index(self.given)
-        if ours.is_unique:
-            return self.given[:0]
-        other = GeneNames.from_table(stored)
-        ids = {without_version(name) for name in (self._stable_ids if self.ensembl is None else self.ensembl)}
-        has_id = np.array([name != "" and without_version(name) in ids for name in other._stable_ids], bool)
-        theirs = pd.Index(other.given)
-        is_single = ~theirs.duplicated(keep=False) & ~(has_id & (other.ids != other.names))
-        return other.given[is_single & theirs.isin(ours[ours.duplicated()])]
+        return _texts(stored["gene"])[self.ambiguous(stored)]
 
     @cached_property
     def _columns(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:

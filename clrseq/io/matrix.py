@@ -34,6 +34,10 @@ def cut(offsets: Array, most_values: int, most_rows: int) -> list[Range]:
     return list(pairwise(bounds))
 
 
+def dense_ranges(shape: tuple[int, int]) -> list[Range]:
+    return cut(np.arange(shape[0] + 1) * shape[1], CHUNK_VALUES, CHUNK_ROWS)
+
+
 def _float_type(dtype: np.dtype) -> type:
     # float32 holds every count up to 16 million, which single cells stay below but bulk sums may not.
     return np.float32 if dtype.itemsize <= 2 or (dtype.kind == "f" and dtype.itemsize == 4) else np.float64
@@ -77,7 +81,7 @@ class Matrix(ABC):
         return False
 
     def ranges(self) -> list[Range]:
-        return cut(np.arange(self.shape[0] + 1) * self.shape[1], CHUNK_VALUES, CHUNK_ROWS)
+        return dense_ranges(self.shape)
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Rows:

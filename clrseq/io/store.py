@@ -10,7 +10,32 @@ from typing import Any
 import h5py
 import hdf5plugin  # noqa: F401  (registers zstd, blosc and the other filters that anndata documents)
 
-from ..core.errors import ClrseqError
+from ..core.errors import ClrseqError, listing
+from ..tables.kinds import refusal
+from ..tables.texts import START_BYTES, is_text, read_bytes
+
+_ZARR_MARKERS = (".zgroup", "zarr.json")
+# Other formats that are kept in HDF5 or zarr: a group that shows each, what it is, and the remedy.
+_OTHER_STORES = (
+    ("mod", "a MuData file", "In Python, save one modality: mudata.read(path)['rna'].write_h5ad('rna.h5ad')."),
+    ("row_attrs", "a loom file", "Read it with anndata.io.read_loom, and write it as .h5ad."),
+    ("assays", "an h5Seurat file", "In R, turn it into .h5ad with SeuratDisk::Convert."),
+    ("0/DATA", "a GCTX file", "Turn it into GCT with cmapPy's gctx2gct."),
+    ("barcode_idx", "Cell Ranger's list of molecules", "Give filtered_feature_bc_matrix.h5 in its place."),
+    ("aux/ids", "one sample's output of kallisto", "Merge the samples into one table, as with tximport."),
+    ("matrix/barcodes", "a 10x matrix", "Only fit, predict and pseudobulk read those."),
+)
+
+
+def not_anndata(path: Path, root: Any) -> ClrseqError:
+    for group, kind, remedy in _OTHER_STORES:
+        if group in root:
+            return ClrseqError(f"{path} is {kind}. {remedy}")
+    return ClrseqError(f"{path} holds no AnnData: it has no obs and var. Write its matrix as .h5ad or as a table.")
+
+
+def is_zarr_folder(path: Path) -> bool:
+    return any((path / marker).exists() for marker in _ZARR_MARKERS)
 
 
 def is_zarr(path: Path) -> bool:
@@ -30,9 +55,10 @@ def _explain(path: Path, error: OSError) -> ClrseqError:
     if "truncated" in reason:
         return ClrseqError(f"{path} is truncated: a download or copy did not finish. Fetch it again.")
     if "signature" in reason:
-        return ClrseqError(
-            f"{path} is not an HDF5 file. Give an .h5ad file or a zarr store; "
-            "unpack a .gz file, and convert an .rds or text file, first."
+        start = read_bytes(path, START_BYTES)
+        content = "It is empty." if not start else "It holds text." if is_text(start) else "Its format is not known."
+        return refusal(path, start) or ClrseqError(
+            f"{path} is not an HDF5 file. {content} Give an .h5ad file. If a download failed, fetch it again."
         )
     return ClrseqError(f"{path} cannot be read ({error}). If it is damaged, restore it from a copy.")
 
@@ -41,20 +67,22 @@ def _explain(path: Path, error: OSError) -> ClrseqError:
 def _open_zarr(path: Path) -> Iterator[Any]:
     import zarr
 
-    markers = (".zgroup", "zarr.json")
-    refusal = ClrseqError(f"{path} is not a zarr store. Give an .h5ad file, or a .zarr folder or zip.")
     if path.is_dir():
-        if not any((path / marker).exists() for marker in markers):
-            raise refusal
+        if not is_zarr_folder(path):
+            names = sorted(each.name for each in path.iterdir())
+            raise ClrseqError(
+                f"{path} is a folder that holds {listing(names, 3) or 'nothing'}. Give a file, or a folder that is "
+                "a zarr store or has 10x matrices. Merge the counts of separate samples into one table first."
+            )
         yield zarr.open_group(path, mode="r")
         return
     try:
         with zipfile.ZipFile(path) as archive:
-            roots = [name.rpartition("/")[0] for name in archive.namelist() if name.endswith(markers)]
+            roots = [name.rpartition("/")[0] for name in archive.namelist() if name.endswith(_ZARR_MARKERS)]
     except zipfile.BadZipFile:
         raise ClrseqError(f"{path} is a truncated or damaged zip file. Fetch it again.") from None
     if not roots:
-        raise refusal
+        raise refusal(path, read_bytes(path, START_BYTES)) or ClrseqError(f"{path} is a zip archive. Unpack it.")
     # Zipping a folder puts the store one level down.
     with closing(zarr.storage.ZipStore(path, mode="r")) as store:
         yield zarr.open_group(store, mode="r", path=min(roots, key=len))

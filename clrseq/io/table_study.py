@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,17 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import ClrseqError, listing
 from ..core.notices import counted, log
+from ..core.options.choices import Layout
+from ..tables.columns import Column
 from ..tables.count_tables import Table
 from ..tables.headings import describes_genes, heads_labels, is_gene_heading, is_position
 from ..tables.ids import Ids
 from ..tables.links import all_whole
-from ..tables.orientation import Orientation, cells_of
+from ..tables.orientation import Orientation
 from ..tables.row_numbers import counts_off, holds_row_numbers
 from ..tables.sheets import folded
 from ..tables.values import as_number
+from .dataset import TABLE_NOTE
 from .store import quiet_anndata
 
 if TYPE_CHECKING:
@@ -54,10 +57,12 @@ def _id_column(table: Table, header: list[str], about_genes: list[int]) -> int:
     """The first column that names most genes, and is not one of row numbers or positions."""
 
     def names_genes(column: int) -> bool:
-        cells = cells_of(table, column)
+        cells = table.cells(column)
         is_name = is_gene_heading(header[column]) or (column in table.texts and not is_position(header[column]))
         return is_name and 2 * len(set(cells)) > len(cells) and not holds_row_numbers(header[column], cells)
 
+    if table.is_declared:
+        return 0
     return next(filter(names_genes, about_genes), min(table.texts))
 
 
@@ -66,16 +71,21 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
     columns = np.array(table.value_columns, int)
     is_sample = np.array(
         [
-            row >= 0 or not (describes_genes(name) or (way.sheet and column in table.words))
+            row >= 0 or table.is_declared or not (describes_genes(name) or (way.sheet and column in table.words))
             for column, name, row in zip(table.value_columns, way.samples, way.in_sheet, strict=True)
         ],
         bool,
     )
     about_genes = sorted([*table.texts, *columns[~is_sample].tolist()])
-    about_genes = [column for column in about_genes if column == min(table.texts) or any(cells_of(table, column))]
+    about_genes = [column for column in about_genes if column == min(table.texts) or any(table.cells(column))]
     ids = _id_column(table, header, about_genes)
-    genes = cells_of(table, ids)
-    if genes and not heads_labels(header[ids]) and all(as_number(gene) is not None for gene in genes):
+    genes = table.cells(ids)
+    if (
+        genes
+        and not table.is_declared
+        and not heads_labels(header[ids])
+        and all(as_number(gene) is not None for gene in genes)
+    ):
         is_in_sheet = Ids([header[ids]]).pair(way.sheet_ids)[0][0] >= 0
         if is_in_sheet or not all_whole(genes) or len(set(genes)) < 0.9 * len(genes):
             raise ClrseqError(
@@ -85,19 +95,19 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
     _require_numbers(table, columns[is_sample].tolist(), header, genes)
     # Files that were pasted side by side each bring their own column of names.
     copies = [column for column in about_genes if header[ids] and header[column] == header[ids]]
-    if any(cells_of(table, column) != genes for column in copies):
+    if any(table.cells(column) != genes for column in copies):
         raise ClrseqError(
             f"The {len(copies)} columns named {header[ids]!r} in {table.path} differ, so a row may hold several genes. "
             "Merge the samples by gene, under one column of names."
         )
-    others = [c for c in about_genes if c != ids and c not in copies and not counts_off(cells_of(table, c))]
+    others = [c for c in about_genes if c != ids and c not in copies and not counts_off(table.cells(c))]
     index_name, *names = storable([header[column] for column in (ids, *others)])
     var = pd.DataFrame(index=pd.Index(genes, dtype=object, name=index_name if header[ids] else None))
     for name, column in zip(names, others, strict=True):
-        cells = cells_of(table, column)
+        cells = table.cells(column)
         as_text = column in table.texts or is_gene_heading(header[column])
         var[name] = pd.Categorical(cells) if as_text else table.values[:, table.value_columns.index(column)]
-    if others:
+    if others and not table.is_declared:
         log.info("In %s, these columns describe the genes: %s.", table.path.name, listing(names))
     return table.values.T[is_sample], [way.samples[index] for index in np.flatnonzero(is_sample)], var
 
@@ -121,7 +131,7 @@ def _clinical_columns(values: Array, samples: list[str], genes: pd.Index, way: O
     row_of = dict(zip(way.samples, way.in_sheet, strict=True))
     rows = np.array([row_of[name] for name in samples], int)
     above = way.sheet.rows[: rows[rows >= 0].min(initial=len(way.sheet.rows))][:100]
-    headings = {folded(cell) for _, cells in above for cell in cells}
+    headings = {folded(cell) for _, cells in [(0, way.sheet.header), *above] for cell in cells}
     named = [index for index, gene in enumerate(genes) if folded(gene) in headings]
     if named:
         columns = (way.sheet.cells(column) for column in range(len(way.sheet.header)))
@@ -133,7 +143,17 @@ def _clinical_columns(values: Array, samples: list[str], genes: pd.Index, way: O
     return found
 
 
-def as_anndata(table: Table, way: Orientation) -> AnnData:
+def _about_samples(table: Table, kept: Array) -> dict[str, Any]:
+    columns = {}
+    for name, cells in zip(storable(list(table.about_samples)), table.about_samples.values(), strict=True):
+        codes, texts = pd.factorize(np.array(cells, dtype=object)[kept])
+        columns[name] = Column(name, codes, texts, []).typed().array
+    if columns:
+        log.info("%s describes its samples by %s.", table.path.name, listing(columns, 20))
+    return columns
+
+
+def as_anndata(table: Table, way: Orientation, layout: Layout) -> AnnData:
     import anndata
 
     file = table.path.name
@@ -171,8 +191,17 @@ def as_anndata(table: Table, way: Orientation) -> AnnData:
             "%s has dates among its genes (%s). A spreadsheet makes them of names such as MARCH1 and SEPT2.",
             *(file, listing(dates, 3)),
         )
-    genes_are = "rows" if way.sample_column is None else "columns"
-    log.info("%s has %s in %s, and %s.", file, counted(len(var), "gene"), genes_are, counted(len(samples), "sample"))
+    genes_are, other = ("rows", "samples-in-rows") if way.sample_column is None else ("columns", "genes-in-rows")
+    remedy = (
+        "" if layout != "auto" or table.is_declared else f" If it is the other way round, give --orientation {other}."
+    )
+    found = f"{counted(len(var), 'gene')} in {genes_are}, and {counted(len(samples), 'sample')}"
+    log.info("%s has %s.%s", file, found, remedy)
+
+    is_as_declared = way.sample_column is None
+    about = _about_samples(table, ~no_sample) if is_as_declared else {}
+    layers = {name: each.T[np.ix_(~no_sample, kept)] for name, each in table.layers.items() if is_as_declared}
+    obs = pd.DataFrame(about, index=pd.Index(samples, dtype=object))
+    uns = {TABLE_NOTE: {"quantity": "intensity"}} if table.are_intensities else {}
     with quiet_anndata():
-        obs = pd.DataFrame(index=pd.Index(samples, dtype=object))
-        return anndata.AnnData(np.ascontiguousarray(values), obs=obs, var=var)
+        return anndata.AnnData(np.ascontiguousarray(values), obs=obs, var=var, uns=uns, layers=layers)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
+from plotly.offline import get_plotlyjs
 
 from ..core.notices import log, track
 from ..core.options.choices import Score
@@ -63,7 +63,7 @@ def page(
         "command": command(first),
         "gene_files": gene_files(first),
         "origin_colours": ORIGIN_COLOURS,
-        "plotly": packed((files("plotly") / "package_data/plotly.min.js").read_bytes()) if first.has("effect") else "",
+        "plotly": packed(get_plotlyjs().encode()) if first.has("effect") else "",
     }
     # The genes get whatever room the rest leaves, and what one table does not need passes to the next.
     room, waiting = MOST_BYTES - len(template.render(content).encode()), len(fits) * len(first.responses)

@@ -91,12 +91,20 @@ class Column:
             self.warn(f"{self.name!r} is read as numbers: {texts[example]!r} as {bare[example]}, and so on.")
             texts = bare
         try:
-            return values.as_numbers(texts, self.decimal)
+            numbers = values.as_numbers(texts, self.decimal)
         except values.AmbiguousNumberError as error:
             text, problem = error.args
             raise ClrseqError(
                 f"{self.places.get(text, 'The data')} has {text!r} for {self.name!r}, {problem}"
             ) from None
+        amounts = [text for text, number in zip(texts, numbers, strict=True) if number and not np.isnan(number)]
+        percentages = list(filter(values.is_percentage, amounts))
+        if 0 < len(percentages) < len(amounts):
+            self.warn(
+                f"{self.name!r} has {listing(percentages, 3)} among plain numbers. The % sign is passed over, so that "
+                "25% and 25 are equal. If that is wrong, write them all one way."
+            )
+        return numbers
 
     def words(self) -> list[str]:
         """The values that are neither numbers nor ways to say that a number is missing."""

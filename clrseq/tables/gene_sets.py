@@ -91,7 +91,7 @@ def _without_comments(lines: list[str], separator: str, path: Path) -> Rows:
 
 def _read_rows(path: Path) -> Rows:
     file = InputFile(path, is_large=True)
-    if file.is_workbook:
+    if file.has_tabs:
         tab = max(file.tabs.values(), key=len, default=[])
         return [[tidy(cell) for cell in row] for row in tab if any(row)]
     whole = [line for line in file.text.split("\n") if line.strip()]
@@ -156,19 +156,31 @@ def _style(name: str) -> tuple[bool, ...]:
     return name.isdigit(), name.isupper(), name.islower()
 
 
+def _share_known(cells: Iterable[str], is_gene: IsGene) -> float:
+    known = [is_gene(gene) for cell in cells for gene in members([cell])]
+    return sum(known) / max(len(known), 1)
+
+
+def _column(rows: Rows, column: int) -> list[str]:
+    return [row[column] for row in rows if column < len(row)]
+
+
+def _are_genes_both_ways(rows: Rows, is_gene: IsGene) -> bool:
+    """Whether the sets are named after genes, and no line or column of descriptions shows which way they run."""
+    edges = (rows[0][1:], _column(rows[1:], 0))
+    return all(_share_known(cells, is_gene) > 0 for cells in edges) and not _are_described(rows)
+
+
 def _genes_run_down(rows: Rows, is_gene: IsGene) -> bool:
     """Whether the fit's genes are where a GMT file has names and descriptions, and not where it has its first set."""
-
-    def share(cells: Iterable[str]) -> float:
-        known = [is_gene(gene) for cell in cells for gene in members([cell])]
-        return sum(known) / max(len(known), 1)
-
-    if len(rows[0]) < 2 or all(row[1:2] == row[:1] for row in rows):
+    if len(rows[0]) < 2:
         return False
-    names, seconds = (share(cell for row in rows[1:] for cell in row[column : column + 1]) for column in (0, 1))
-    if not share(rows[0]):
+    top = _share_known(rows[0], is_gene)
+    names = _share_known(_column(rows[1:], 0), is_gene)
+    seconds = _share_known(_column(rows[1:], 1), is_gene)
+    if not top:
         return names > 0 and (seconds > 0 or not _are_described(rows))
-    return min(names, seconds) > 2 * share(rows[0]) and share(rows[0]) < 0.3
+    return min(names, seconds) > 2 * top and top < 0.3
 
 
 def _are_described(rows: Rows) -> bool:
@@ -192,8 +204,21 @@ def _has_set_in_each_column(rows: Rows, is_gene: IsGene, path: Path) -> bool:
         return False
     if len(rows[0]) > 2 and not any(_SYMBOL.fullmatch(c) and not _is_filler(c) for c in rows[1]):
         return True
-    if sum(row[0] in BLANKS for row in rows[2:]) > 1 or _genes_run_down(rows, is_gene):
+    # A description may repeat its set's name, and a line of genes has no gaps.
+    if all(row[1:2] == row[:1] for row in rows):
+        return False
+    has_gap = any(not cell and later for row in rows[2:] for cell, later in pairwise(row[2:]))
+    if rows[1] == rows[0] or has_gap or sum(row[0] in BLANKS for row in rows[2:]) > 1:
         return True
+    if _genes_run_down(rows, is_gene):
+        return True
+    if _are_genes_both_ways(rows, is_gene):
+        if not re.search(r"\.gm[tx]", path.name.lower()):
+            raise ClrseqError(
+                f"In {path.name}, both the first line and the first column hold genes, so either could name the sets. "
+                "End the file's name in .gmt if each line is a set, or in .gmx if each column is."
+            )
+        return _is_named_gmx(path)
     families = {_family(cell) for row in rows[2:] for cell in row[1:] if cell not in BLANKS}
     if any(_family(cell) in families for cell in rows[0]):
         return False
@@ -202,7 +227,7 @@ def _has_set_in_each_column(rows: Rows, is_gene: IsGene, path: Path) -> bool:
     return _is_named_gmx(path) or described or down >= 0.2 or any(not row[0] for row in rows[2:])
 
 
-def _lacks_descriptions(rows: Rows) -> bool:
+def _lacks_descriptions(rows: Rows, is_gene: IsGene) -> bool:
     """Whether the field after each name is already a gene."""
     seconds = [row[1] for row in rows if row[1:]]
     if all(not any(row[2:]) for row in rows):
@@ -210,6 +235,11 @@ def _lacks_descriptions(rows: Rows) -> bool:
     if not all(_SYMBOL.fullmatch(second) and not _is_filler(second) for second in seconds):
         return False
     genes = {gene for row in rows for gene in row[2:]}
+    if any(map(is_gene, genes)):
+        # A field that is no gene of the fit changes no test, whichever it is taken for.
+        own = [row[1] for row in rows if row[1:] and row[1].lower() not in row[0].lower()]
+        if not any(map(is_gene, own)) or 2 * sum(map(is_gene, own)) > len(seconds):
+            return any(map(is_gene, own))
     families = {_family(second) for second in seconds}
     # Accessions such as WP254 all begin alike, and a description may repeat its set's name.
     if len(seconds) > 1 and len(families) == 1 and not families & set(map(_family, genes)):
@@ -249,7 +279,7 @@ def _read_sets(path: Path, is_gene: IsGene) -> Sets:
         _is_gmt_header(rows[0]) or (not rows[0][0] and all(re.fullmatch(r"[VX]?\d{1,4}", c) for c in rows[0][1:]))
     ):
         rows = rows[1:]
-    start = 1 if _lacks_descriptions(rows) else 2
+    start = 1 if _lacks_descriptions(rows, is_gene) else 2
     if start == 1 and any(row[2:] for row in rows):
         name, gene, *_ = next(row for row in rows if row[2:])
         log.warning(

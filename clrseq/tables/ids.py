@@ -14,7 +14,10 @@ from .sheets import folded, tidy
 
 # pandas writes 101.0 once a column has had a gap, and R writes 100000 as 1e+05.
 _AS_FLOAT = re.compile(r"(0|[1-9]\d{0,17})\.0+|[1-9](\.\d{1,14})?e\+\d\d")
-_FILE_TYPE = re.compile(r"\.(bam|sam|cram|txt|tsv|csv|tab|sf|h5|results|counts?|htseq|f(ast)?q|cel)(\.gz)?$", re.I)
+_RUN_TYPE = r"raw|mzml|mzxml|wiff2?|dia|(?-i:d)"
+_FILE_TYPE = re.compile(
+    rf"(\.(bam|sam|cram|txt|tsv|csv|tab|sf|h5|results|counts?|htseq|f(ast)?q|cel)|(\.({_RUN_TYPE}))+)(\.gz)?$", re.I
+)
 _STEP = re.compile(
     r"([._-]?(Aligned|ReadsPerGene)|[._-](out|sorted(ByCoord)?|sort|toTranscriptome|markdup|dedup|rmdup|genes|"
     r"isoforms|htseq|counts?|featureCounts|quant|trimmed|star|hisat2?))$",
@@ -31,6 +34,11 @@ def id_key(text: str) -> str:
     if _AS_FLOAT.fullmatch(key) and Decimal(key) == int(Decimal(key)):
         return str(int(Decimal(key)))
     return key
+
+
+def is_run_file(name: str) -> bool:
+    """Whether it names a mass spectrometer's run."""
+    return bool(re.search(rf"\.({_RUN_TYPE})$", name, re.IGNORECASE))
 
 
 def file_stem(name: str) -> str:

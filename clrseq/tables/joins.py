@@ -139,7 +139,10 @@ class Join:
         pairs = " and ".join(f"{sheet.title(link.column)} (to {link.key.title})" for link in self.links)
         tab = f", tab {sheet.grid.tab!r}," if sheet.grid.tab else ""
         matched = counted(self.count, self._noun(sample, rows_are_samples))
-        return f"Joined {sheet.path.name}{tab} on {pairs}: {matched} matched."
+        first = self.links[0]
+        is_guess = sheet.id_column is None and first.column not in sheet.positions(first.key.name or "\0")
+        remedy = " For another column, give --id-column." if is_guess else ""
+        return f"Joined {sheet.path.name}{tab} on {pairs}: {matched} matched.{remedy}"
 
     def unmatched(self, sample: str | None, rows_are_samples: bool, row_names: pd.Index) -> list[str]:
         file, noun = self.sheet.path.name, self._noun(sample, rows_are_samples)
@@ -207,7 +210,17 @@ class Joiner:
                 if link.count and not link.by_row_number and (alike or not all_whole(self.sheet.cells(column))):
                     yield link
 
+    def _obs_link_to(self, column: int) -> Link | None:
+        """To the obs column of the same name, or else to the one that has most of its ids."""
+        named = [name for name in self.obs_columns if column in self.sheet.positions(name)]
+        links = [Link.of(key, self.sheet, column) for key in map(self._key, named or self.obs_columns) if key]
+        links = [link for link in links if link.count and (named or 2 * link.count > len(link.of_ids))]
+        return max(links, key=lambda link: link.count, default=None)
+
     def _other_id(self) -> Link | None:
+        if self.sheet.id_column is not None:
+            return self._obs_link_to(self.sheet.id_column)
+
         def identifies(link: Link) -> bool:
             cells = self.sheet.cells(link.column)
             is_id = names_ids(link.heading) or names_ids(link.key.name)
@@ -269,11 +282,11 @@ class Joiner:
             remedy = f"Make the ids in {ids[0]!r} agree with the data's" if ids else "Add a column of the data's ids"
             raise ClrseqError(
                 f"In {sheet.path}, only {sheet.title(link.column)} matches {link.key.title} of the data, and it holds "
-                f"row numbers. {remedy}. If those numbers are the ids, name that column {link.key.name or 'id'!r}."
+                f"row numbers. {remedy}. If those numbers are the ids, give --id-column {link.column + 1}."
             )
         self.warnings.append(
             f"{sheet.path.name} is joined on {sheet.title(link.column)}, which looks like row numbers. "
-            f"Check that they are the ids in {link.key.title}."
+            f"Check that they are the ids in {link.key.title}, and name the column of ids with --id-column."
         )
 
     def _plain_links(self) -> tuple[Link | None, Link | None]:

@@ -83,7 +83,8 @@ class Link:
     @cached_property
     def by_row_number(self) -> bool:
         named_alike = bool(self.key.name) and heading_key(self.key.name) == heading_key(self.heading)
-        return not named_alike and holds_row_numbers(self.heading, self.sheet.cells(self.column))
+        is_named = named_alike or self.column == self.sheet.id_column
+        return not is_named and holds_row_numbers(self.heading, self.sheet.cells(self.column))
 
     @property
     def strength(self) -> float:
@@ -108,6 +109,8 @@ def _outranks_row_numbers(link: Link, most: int) -> bool:
 def best_link(key: Key, sheet: Sheet, columns: Sequence[int], warnings: list[str]) -> Link | None:
     """The column named as the key is, or else the one of these that has most of its ids."""
     named = sheet.positions(key.name) if key.name else []
+    if sheet.id_column is not None:
+        named = [sheet.id_column]
     links = [Link.of(key, sheet, column) for column in named or columns]
     links = [link for link in links if link.count and (named or not _may_be_chance(link))]
     if any(link.by_row_number for link in links):
@@ -119,7 +122,7 @@ def best_link(key: Key, sheet: Sheet, columns: Sequence[int], warnings: list[str
     best = max(links, key=lambda link: link.strength)
     rivals = [link for link in links if link.count >= 0.8 * best.count and (link.of_sheet != best.of_sheet).any()]
     titles = listing(link.heading for link in (best, *rivals))
-    remedy = f"Name the right one {key.name!r}." if key.name else "Remove the wrong one."
+    remedy = "Name the right one with --id-column."
     if any(link.strength == best.strength for link in rivals):
         raise ClrseqError(f"In {sheet.path}, the columns {titles} could each hold the ids. {remedy}")
     if rivals:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
-from ..core.errors import ClrseqError, listing
+from ..core.errors import ClrseqError, listing, not_found
 from .sheets import SPACES, Grid, Row, folded, tidy
 from .values import has_decimal_comma
 
@@ -22,7 +22,11 @@ class Sheet:
     header: list[str]
     rows: list[Row]
     grid: Grid
-    row_word: str = "Line"  # or Column, if the file has a sample in each column
+    id_column: int | None = None  # if the user named it
+
+    @property
+    def row_word(self) -> str:
+        return self.grid.row_word
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
@@ -99,7 +103,7 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("# ", "##")) or cells[0] == "#"
 
 
-def _below(path: Path, grid: Grid, index: int, row_word: str = "Line") -> Sheet:
+def _below(path: Path, grid: Grid, index: int) -> Sheet:
     header = grid.rows[index][1]
     body = [row for row in grid.rows[index + 1 :] if row[1] != header and not _is_comment(row[1])]
     # R writes no heading above its row names. A separator at the end of each line adds a cell too, but a blank one.
@@ -107,13 +111,14 @@ def _below(path: Path, grid: Grid, index: int, row_word: str = "Line") -> Sheet:
         len(cells) == len(header) + 1 and cells[-1] for _, cells in body
     ):
         header = ["", *header]
-    return Sheet(path, header, body, grid, row_word)
+    return Sheet(path, header, body, grid)
 
 
 def turned(grid: Grid) -> Grid:
     """For a sheet with a sample in each column."""
     columns = zip_longest(*(cells for _, cells in grid.rows), fillvalue="")
-    return Grid([(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)], grid.separator)
+    rows = [(number, list(cells)) for number, cells in enumerate(columns, 1) if any(cells)]
+    return Grid(rows, grid.separator, row_word="Column")
 
 
 def _named_headers(path: Path, grids: list[Grid], wanted: set[str]) -> Iterator[tuple[int, Sheet]]:
@@ -124,7 +129,7 @@ def _named_headers(path: Path, grids: list[Grid], wanted: set[str]) -> Iterator[
         if 1 < len(grid.rows) <= _MOST_TITLE_ROWS:
             down = len(wanted & {folded(cells[0]) for _, cells in grid.rows})
             if down > max(*counts, 1):
-                yield down, _below(path, turned(grid), 0, "Column")
+                yield down, _below(path, turned(grid), 0)
 
 
 def _preference(found: tuple[int, Sheet]) -> tuple[object, ...]:
@@ -135,7 +140,7 @@ def _preference(found: tuple[int, Sheet]) -> tuple[object, ...]:
     return sound or not spaced, count, sound, sheet.row_word == "Line", not sheet.header[0].startswith("#")
 
 
-def sheet_with(path: Path, grids: list[Grid], wanted: Sequence[str]) -> Sheet | None:
+def _sheet_with(path: Path, grids: list[Grid], wanted: Sequence[str]) -> Sheet | None:
     """The header is the row that names most of the wanted columns; any rows above it are titles."""
     found = max(_named_headers(path, grids, {folded(name) for name in wanted}), key=_preference, default=None)
     return found[1] if found else None
@@ -156,6 +161,29 @@ def likely_sheets(path: Path, grids: list[Grid]) -> list[Sheet]:
         if full:
             sheets.append(_below(path, grid, full[0]))
     return [sheet for sheet in sheets if sheet.rows and sheet.misfit is None and not sheet.grid.broken_at]
+
+
+def _with_id_column(sheets: list[Sheet], name: str) -> list[Sheet]:
+    """Those that have the column. One that has no heading goes by its number."""
+    found = []
+    for sheet in sheets:
+        places = sheet.positions(name)
+        if not places and name.isdecimal() and 1 <= int(name) <= len(sheet.header):
+            places = [int(name) - 1]
+        if len(places) > 1:
+            raise ClrseqError(f"{sheet.path} has {len(places)} columns named {name!r}. Give --id-column its number.")
+        found += [replace(sheet, id_column=place) for place in places]
+    if sheets and not found:
+        hint = "For a column with no heading, give its number."
+        raise not_found(f"--id-column in {sheets[0].path.name} named", name, sheets[0].names, hint)
+    return found
+
+
+def candidate_sheets(path: Path, grids: list[Grid], wanted: Sequence[str], id_column: str | None) -> list[Sheet]:
+    """The readings that may be the sheet, the best first."""
+    named = _sheet_with(path, grids, [*wanted, id_column] if id_column and not id_column.isdecimal() else wanted)
+    sheets = [named] if named else likely_sheets(path, grids)
+    return _with_id_column(sheets, id_column) if id_column else sheets
 
 
 def lacks_columns(path: Path, grids: list[Grid], wanted: Sequence[str]) -> ClrseqError:

@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.errors import ClrseqError, listing
 from ..core.notices import log
+from ..core.options.choices import Layout
 from .count_tables import Table
 from .headings import is_gene_heading, is_position, names_ids
 from .ids import Ids, file_stem, id_key, ids_within
-from .labels import label_text
 from .links import all_whole
 from .metadata import Sheet
 from .row_numbers import holds_row_numbers
-from .sheets import Grid, heading_key
+from .sheets import heading_key
 
 _KNOWN_GENE = re.compile(r"ENS[A-Z]*[GT]\d{9,}.*|ACTB|GAPDH|B2M|RP[LS]\d\d?A?|(hsa|mmu)-(mir|let)-.*", re.IGNORECASE)
-
-
-def cells_of(table: Table, column: int) -> list[str]:
-    if column in table.texts:
-        return table.texts[column]
-    numbers = table.values[:, table.value_columns.index(column)]
-    return ["" if np.isnan(number) else label_text(number) for number in numbers]
 
 
 @dataclass(frozen=True)
@@ -44,15 +37,17 @@ def _without_paths(names: Sequence[str]) -> list[str]:
     return stems if len(set(stems)) == len(set(names)) else list(names)
 
 
-def _axes(table: Table) -> Iterator[Orientation]:
+def _axes(table: Table, layout: Layout) -> Iterator[Orientation]:
     """Every place where the samples' names could be."""
-    for header in table.headers[::-1]:
+    for header in table.headers[::-1] if layout != "samples-in-rows" else []:
         names = [header[column] for column in table.value_columns]
         yield Orientation(header, None, names, [-1] * len(names))
+    if layout == "genes-in-rows":
+        return
     header = table.headers[-1]
     numbered = [column for column in table.value_columns[:3] if column == 0 or names_ids(header[column])]
     for column in [*table.texts, *numbered]:
-        names = cells_of(table, column)
+        names = table.cells(column)
         if names and not is_position(header[column]):
             yield Orientation(header, column, names, [-1] * len(names))
 
@@ -85,12 +80,10 @@ def _under_sheet_ids(axis: Orientation, sheet: Sheet, column: int, rows: dict[in
     )
 
 
-def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
+def by_sheet(table: Table, sheets: list[Sheet], layout: Layout) -> Orientation | None:
     """The axis that has the most of its names, and the greatest share of them, in some column of the sheet."""
     best, found = (False, 0.0), None
-    # Every row counts, since ids show themselves wherever the sheet's header is.
-    sheets = [Sheet(table.path, [""] * max(len(cells) for _, cells in g.rows), g.rows, g) for g in grids if g.rows]
-    for axis in sorted(_axes(table), key=lambda axis: len(axis.samples)):
+    for axis in sorted(_axes(table, layout), key=lambda axis: len(axis.samples)):
         distinct, is_header = len(set(axis.samples)), axis.sample_column is None
         under_genes = axis.sample_column is not None and is_gene_heading(axis.header[axis.sample_column])
         if found and (under_genes or distinct > 10 * max(len(sheet.rows) for sheet in sheets)):
@@ -98,7 +91,7 @@ def by_sheet(table: Table, grids: list[Grid]) -> Orientation | None:
         ids, only_numbers = Ids(axis.samples), all_whole(axis.samples)
         named = axis.sample_column is None or not holds_row_numbers(axis.header[axis.sample_column], axis.samples)
         for sheet in sheets:
-            for column in range(len(sheet.header)):
+            for column in range(len(sheet.header)) if sheet.id_column is None else [sheet.id_column]:
                 rows = _sheet_rows(ids, sheet.cells(column))
                 count = len({axis.samples[index] for index in rows})
                 # Genes that are known by numbers match any column of ages by chance.
@@ -114,15 +107,8 @@ def _gene_likeness(names: Sequence[str], known: Collection[str]) -> int:
     return sum(name in known or bool(_KNOWN_GENE.fullmatch(name)) for name in names)
 
 
-def by_look(table: Table, known_genes: Collection[str]) -> Orientation:
-    """With no sheet: by names that are surely genes, then by the headings, then by the shape."""
-    axes = list(_axes(table))
-    across = max((axis for axis in axes if axis.sample_column is None), key=lambda axis: len(set(axis.samples)))
-    down = max(
-        (axis for axis in axes if axis.sample_column is not None),
-        key=lambda axis: (len(set(axis.samples)), not all_whole(axis.samples)),
-        default=None,
-    )
+def _has_genes_in_rows(table: Table, across: Orientation, down: Orientation, known_genes: Collection[str]) -> bool:
+    """By names that are surely genes, then by the headings, then by the shape."""
     headings = [across.header[column] for column in table.texts]
     rows, columns = table.values.shape
     votes = (
@@ -131,11 +117,30 @@ def by_look(table: Table, known_genes: Collection[str]) -> Orientation:
         any(map(is_gene_heading, headings)) - any(names_ids(h) and len(heading_key(h)) > 2 for h in headings),
         (rows >= 2 * columns) - (columns >= 2 * rows),
     )
-    if down and not any(votes):
+    if not any(votes):
         raise ClrseqError(
             f"It is not clear whether the genes of {table.path} are its rows ({listing(down.samples[:2])}…) or its "
-            f"columns ({listing(across.samples[:2])}…). Head its first column 'gene' or 'sample', whichever it holds, "
-            "or give a --metadata sheet that lists the samples."
+            f"columns ({listing(across.samples[:2])}…). Give --orientation genes-in-rows or samples-in-rows, "
+            "or a --metadata sheet that lists the samples."
         )
-    chosen = across if down is None or next(filter(None, votes)) > 0 else down
-    return Orientation(chosen.header, chosen.sample_column, _without_paths(chosen.samples), chosen.in_sheet)
+    return next(filter(None, votes)) > 0
+
+
+def by_look(table: Table, known_genes: Collection[str], layout: Layout) -> Orientation:
+    """With no sheet that lists the samples."""
+    axes = list(_axes(table, "auto"))
+    across = max((axis for axis in axes if axis.sample_column is None), key=lambda axis: len(set(axis.samples)))
+    down = max(
+        (axis for axis in axes if axis.sample_column is not None),
+        key=lambda axis: (len(set(axis.samples)), not all_whole(axis.samples)),
+        default=None,
+    )
+    if layout == "samples-in-rows":
+        if down is None:
+            raise ClrseqError(f"{table.path} has no column that could name the samples. Check --orientation.")
+        chosen = down
+    elif layout == "genes-in-rows" or table.is_declared or down is None:
+        chosen = across
+    else:
+        chosen = across if _has_genes_in_rows(table, across, down, known_genes) else down
+    return replace(chosen, samples=_without_paths(chosen.samples))

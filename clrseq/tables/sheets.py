@@ -23,6 +23,7 @@ _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2014\u2212"), "-")
 # Added to a text to see whether a quote is still open at its end.
 _LAST_LINE = "\x1e"
 _LONG_TEXT = 1_000_000
+_LONGEST_VALUE = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Grid:
     separator: str  # empty for a workbook
     tab: str = ""
     broken_at: int = 0  # the line of a quote that never closes, where the rows end
+    row_word: str = "Line"  # or Column, if the file has a sample in each column
 
     def require_whole(self, path: Path) -> None:
         if self.broken_at:
@@ -83,12 +85,16 @@ def split_text(text: str, separator: str) -> Grid:
         skipinitialspace=separator != " ",
     )
     rows, line = [], 1
+    # MaxQuant lists every spectrum of a protein in one value.
+    usual_limit = csv.field_size_limit(_LONGEST_VALUE)
     try:
         for cells in reader:
             rows.append((line, cells))
             line = reader.line_num + 1
     except csv.Error:  # a value of absurd length
         return Grid(_kept(rows), separator, broken_at=line)
+    finally:
+        csv.field_size_limit(usual_limit)
     line, last = rows.pop()
     return Grid(_kept(rows), separator, broken_at=0 if last == [_LAST_LINE] else line)
 
@@ -102,7 +108,7 @@ def read_grids(file: InputFile) -> list[Grid]:
 
     The caller knows what it is looking for, and picks the reading that has it.
     """
-    if file.is_workbook:
+    if file.has_tabs:
         tabs = file.tabs or {"": []}
         return [Grid(_kept(enumerate(rows, 1)), "", tab) for tab, rows in tabs.items()]
     text = with_doubled_quotes(file.text)

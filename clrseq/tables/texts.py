@@ -12,9 +12,9 @@ from typing import Any
 
 from ..core.errors import ClrseqError
 from ..core.notices import log
+from .kinds import refusal
 
-ZIP_MARK = b"PK\x03\x04"
-OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+START_BYTES = 1 << 16
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,8 +57,9 @@ def is_text(start: bytes) -> bool:
 
 def decode(content: bytes, path: Path) -> str:
     """The text, with every kind of line ending as a newline."""
-    if content.startswith(OLD_EXCEL_MARK):
-        raise ClrseqError(f"{path} is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV.")
+    start = content[:START_BYTES]
+    if not is_text(start):
+        raise refusal(path, start) or ClrseqError(f"{path} is not a text file. Save it as CSV, TSV or .xlsx.")
     try:
         text = content.decode(_wide_encoding(content) or "utf-8")
     except UnicodeDecodeError:
@@ -67,5 +68,5 @@ def decode(content: bytes, path: Path) -> str:
         if "\0" not in text:
             log.warning("%s is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.", path)
     if "\0" in text:
-        raise ClrseqError(f"{path} is not a text file. Save it as CSV, TSV or .xlsx.")
+        raise ClrseqError(f"{path} has zero bytes among its text, so it is damaged. Fetch it again.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

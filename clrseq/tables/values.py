@@ -32,7 +32,7 @@ _PHRASES = _spellings(
     "pending,tbd,refused,declined"
 )
 # Missing among numbers. Among words, ND may be non-diabetic and NR a non-responder.
-_ABBREVIATIONS = _spellings("ND,n.d.,n/d,NR,n/r,NE,NK,n/k")
+_ABBREVIATIONS = _spellings("ND,n.d.,n/d,NR,n/r,NE,NK,n/k,Filtered")
 
 _DASH = re.compile(r"-+")
 _POSITIVE = re.compile(r"[-/(]*[+±][-+/)]*|[1-4]\+|pos(itive)?")

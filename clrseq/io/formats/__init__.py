@@ -1,13 +1,42 @@
-"""A reader for each format. To add one, write a module with `read(file)`, and list it in FORMATS."""
+"""A reader for each format. To add one, write a module with `recognises` and `read`, and list it in FORMATS."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...tables.count_tables import Table
 from ...tables.files import InputFile
-from . import plain_table
+from ...tables.sheets import Grid, read_grids
+from . import anndata_store, diann, fragpipe, gct, maxquant, plain_table, series_matrix, tenx
 
-# Each gives None for a file that is not of its format. The first that gives something else has read the file.
-FORMATS = (plain_table,)
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+# The first that recognises a file reads it. The last takes any.
+FORMATS = (tenx, series_matrix, gct, maxquant, fragpipe, diann, plain_table)
+# These describe their samples too, so they can serve as a sheet.
+SHEET_FORMATS = (series_matrix, gct)
 
 
-def read_values(file: InputFile) -> Table | None:
-    """None leaves the file to be opened as an AnnData store, which is never read whole."""
-    return next(filter(None, (each.read(file) for each in FORMATS)), None)
+def is_store(path: Path) -> bool:
+    """Whether it is to be opened as an AnnData, which is never read whole, or else refused as one."""
+    file = InputFile(path)
+    return anndata_store.recognises(file) and not tenx.recognises(file)
+
+
+def read_values(file: InputFile, sheet: list[Grid]) -> Table | AnnData:
+    """The sheet's ids may choose among the quantities that a file holds."""
+    return next(each for each in FORMATS if each.recognises(file)).read(file, sheet)
+
+
+def read_sheet(file: InputFile) -> list[Grid]:
+    for each in SHEET_FORMATS:
+        if each.recognises(file):
+            return [_as_grid(each.about_samples(file))]
+    return read_grids(file)
+
+
+def _as_grid(columns: dict[str, list[str]]) -> Grid:
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return Grid(list(enumerate(rows, 1)), "", row_word="Column")

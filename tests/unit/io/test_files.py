@@ -1,5 +1,6 @@
 """The forms that users' files take. Each gives the clean file's result, or a clear error."""
 
+import pickle
 import shutil
 
 import anndata
@@ -8,12 +9,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
+import zarr
 from helpers import DATA, DESIGN, FLAGS, assert_same_genes, fitted, needs_data, read, refused, run, table_of, write
 from scipy import sparse
 
 import clrseq
+from clrseq.io import matrix, tall_chunks
+from clrseq.io.by_columns import stored_matrix
+from clrseq.io.dataset import open_dataset
 from clrseq.io.hdf5_reads import read_span
+from clrseq.io.output import destination
 from clrseq.io.store import quiet_anndata
+from clrseq.io.update import Update
 
 
 def fit_file(path, out, **options):
@@ -273,3 +280,50 @@ def test_a_damaged_gzip_chunk_is_refused(cells, tmp_path, out):
     with h5py.File(path, "r+") as file:
         file["X/data"].id.write_direct_chunk((0,), b"not gzip")
     assert "cannot be read" in run("fit", path, FLAGS, "-o", out, status=2).stderr
+
+
+def test_the_noted_log_base_is_not_a_layers(cells):
+    cells.layers["log2"] = cells.X
+    cells.uns["log1p"] = {"base": None}
+    dataset = open_dataset(cells)
+    assert dataset.expression(None, False).log_base == np.e and dataset.expression("log2", False).log_base is None
+
+
+@pytest.mark.parametrize(("height", "band_bytes", "inflations"), [(720, 10**6, 1), (100, 10**6, 1), (720, 130_000, 2)])
+def test_tall_chunks_are_not_inflated_for_each_block(
+    cells, height, band_bytes, inflations, tmp_path, small_chunks, monkeypatch
+):
+    values, rows_read = cells.X.toarray().astype(np.float32), []
+
+    def counting(element, start, stop):
+        rows_read.append(len(range(start - start % height, stop, height)) * height)
+        return read_span(element, start, stop)
+
+    monkeypatch.setattr(tall_chunks, "BAND_BYTES", band_bytes)
+    for module in (matrix, tall_chunks):
+        monkeypatch.setattr(module, "read_span", counting)
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file.create_dataset("X", data=values, chunks=(height, 7), compression="gzip")
+    stored = stored_matrix(tmp_path / "in.h5", "X")
+    np.testing.assert_array_equal(np.vstack([stored.read(*span) for span in stored.ranges()]), values)
+    assert len(stored.ranges()) > 15 and sum(rows_read) < (inflations + 0.2) * len(values)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(stored)).read(90, 110), values[90:110])
+
+
+def test_chunks_too_tall_to_hold_go_through_a_scratch_file(cells, tmp_path, out, small_chunks, monkeypatch):
+    monkeypatch.setattr(tall_chunks, "BAND_BYTES", 20_000)
+    cells.X = cells.X.toarray()
+    path = write(cells, tmp_path / "in.h5ad")
+    with h5py.File(path, "r+") as file:
+        attributes = dict(file.pop("X").attrs)
+        file.create_dataset("X", data=cells.X, chunks=(cells.n_obs, 7), compression="gzip").attrs.update(attributes)
+    assert stored_matrix(path, "X").ready().path != path
+    assert_same_genes(fit_file(path, out), fitted(cells))
+
+
+def test_a_zarr_store_that_changes_meanwhile_is_noticed(gaussian, tmp_path, out):
+    dataset = open_dataset(write(gaussian, tmp_path / "in.zarr"))
+    with refused("changed .* meanwhile"), destination(dataset, out, inplace=False) as store:
+        zarr.open_array(tmp_path / "in.zarr/X", mode="r+")[:] = gaussian.X[::-1]
+        store(Update())
+    assert not out.exists()

@@ -222,3 +222,31 @@ def test_a_fit_reads_each_file_once(sheet, tmp_path, out, monkeypatch):
     monkeypatch.setattr(files, "decode", lambda content, path: decoded.append(path) or decode(content, path))
     clrseq.fit(table, metadata=sheet, output=out, dims=1, **DESIGN)
     assert sorted(decoded) == [table, sheet]
+
+
+def test_orientation_overrides_every_guess(sheet, tmp_path, caplog):
+    caplog.set_level("INFO", "clrseq")
+    path = saved(tmp_path / "counts", tsv(COUNTS))
+    assert_is_the_study(open_study(path, Reading()).adata)
+    assert "give --orientation samples-in-rows" in caplog.text
+    turned = open_study(path, Reading(orientation="samples-in-rows")).adata
+    assert list(turned.obs_names) == list(COUNTS.index)
+    with refused("leave out --orientation samples-in-rows"):
+        open_study(path, Reading(sheet, orientation="samples-in-rows"))
+    saved(path, COUNTS[:7].set_axis(list("ABCDEFG")).to_csv())
+    assert list(open_study(path, Reading(orientation="genes-in-rows")).adata.var_names) == list("ABCDEFG")
+    with refused("--orientation is for tables"):
+        open_study(STUDY, Reading(orientation="genes-in-rows"))
+
+
+@pytest.mark.parametrize(("id_column", "shift"), [("tube", 0), ("Label", 1), ("1", 0)])
+def test_the_id_column_settles_which_sample_is_which(id_column, shift, tmp_path):
+    path = saved(tmp_path / "counts", tsv(COUNTS.add_suffix(".bam")))
+    rivals = STUDY.obs.assign(label=np.roll(STUDY.obs_names, shift=1))
+    sheet = saved(tmp_path / "rivals.csv", rivals.to_csv(index_label="tube"))
+    obs = open_study(path, Reading(sheet, id_column=id_column)).adata.obs
+    assert list(obs["age"]) == list(np.roll(STUDY.obs["age"], -shift))
+    with refused("'site' of .* does not name the samples"):
+        open_study(path, Reading(sheet, id_column="site"))
+    with refused("no --id-column .*'tub'. Did you mean 'tube'"):
+        open_study(path, Reading(sheet, id_column="tub"))

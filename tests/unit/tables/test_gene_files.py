@@ -133,3 +133,42 @@ def test_columns_of_very_different_lengths(sizes, tmp_path):
     sets = {f"set {n}": [f"ZNF{100 * (n + 1) + i}" for i in range(size)] for n, size in enumerate(sizes)}
     table = pd.DataFrame({name: pd.Series(["na", *members]) for name, members in sets.items()})
     assert read_gene_sets([saved(tmp_path / "sets.gmx", table.to_csv(sep="\t", index=False))]) == sets
+
+
+@pytest.mark.parametrize("description", ["name", "none", "code"])
+@pytest.mark.parametrize("ending", ["gmt", "gmx"])
+def test_sets_named_after_genes_of_the_fit(description, ending, tmp_path):
+    pool = [f"{first}{second}X{number}" for number, first in enumerate("ABCDE") for second in "KLMNP"]
+    sets = {pool[index]: pool[5 + 5 * index : 10 + 5 * index] for index in range(4)}
+    described = {"name": lambda name: [name], "none": lambda name: [], "code": lambda name: [name[::-1]]}[description]
+    rows = pd.DataFrame([name, *described(name), *members] for name, members in sets.items())
+    text = (rows if ending == "gmt" else rows.T).to_csv(sep="\t", header=False, index=False)
+    assert read_gene_sets([saved(tmp_path / f"sets.{ending}", text)], pool.__contains__) == sets
+    if description == "none":
+        with refused("either could name the sets.*gmt.*gmx"):
+            read_gene_sets([saved(tmp_path / "sets.txt", text)], pool.__contains__)
+
+
+TWICE = ["A", "TBCE", "TBCE"]
+
+
+@pytest.mark.parametrize(
+    ("fitted", "new", "expected"),
+    [
+        (genes(["TBCE", "A"]), genes(TWICE), [True, False]),
+        (genes(["Tbce", "A"]), genes([ONE, TWO, THREE], TWICE), [True, False]),
+        (genes([THREE, ONE], ["TBCE", "A"]), genes(TWICE), [True, False]),
+        (genes([THREE, ONE], ["TBCE", "A"]), genes([ONE, TWO, THREE], TWICE), [False, False]),
+        (genes([THREE, ONE], ["TBCE", "A"]), genes(TWICE, gene_ids=[ONE, TWO, THREE]), [False, False]),
+        (genes([THREE, ONE]), genes([ONE, TWO, THREE], TWICE), [False, False]),
+        (genes(TWICE), genes(TWICE), [False] * 3),
+    ],
+)
+def test_a_repeated_name_is_ambiguous_unless_an_id_chooses(fitted, new, expected):
+    assert list(new.ambiguous(pd.DataFrame({"gene": fitted.names, "gene_id": fitted.ids}))) == expected
+
+
+def test_a_name_that_the_fits_own_file_repeated_is_paired_in_order():
+    names = genes(TWICE).names
+    table = pd.DataFrame({"gene": names, "gene_id": names})
+    assert genes(TWICE).ambiguous(table[:2]).any() and not genes(TWICE).ambiguous(table[:2], table).any()

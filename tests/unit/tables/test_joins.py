@@ -194,3 +194,21 @@ def test_visits_that_cannot_be_told_apart_draw_a_warning(join):
 def test_a_sheets_numbered_levels_are_named_as_obs_would_name_them(join):
     columns = join({"donor": list("ab")}, "donor,score\na,1.0\nb,2.0")
     assert list(columns.covariate("score", "categorical")) == ["1", "2"]
+
+
+def test_the_id_column_overrides_the_guess(tmp_path):
+    def joined(obs, text, sample, id_column=None):
+        return annotations(obs, saved(tmp_path / "sheet.csv", text), sample, id_column=id_column)
+
+    donors, text = {"donor": list("abc")}, "donor,relabelled,score\na,b,1\nb,c,2\nc,a,3"
+    assert list(scores(joined(donors, text, "donor", "relabelled"))) == [3, 1, 2]
+    assert list(scores(joined({"tube": list("abc")}, text, None, "relabelled"))) == [3, 1, 2]
+    with refused("could each hold the ids. .*--id-column"):
+        joined(donors, text.replace("donor", "first"), "donor")
+    with refused("its column 'score' has"):
+        joined(donors, text, "donor", "score")
+    numbered = ",patient,score\n1,P3,7\n2,P1,6\n3,P2,9"
+    with refused("--id-column 1"):
+        joined({"donor": [3, 2, 1]}, numbered, "donor")
+    columns = joined({"donor": [3, 2, 1]}, numbered, "donor", "1")
+    assert list(scores(columns)) == [9, 6, 7] and not columns.warnings

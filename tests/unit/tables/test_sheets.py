@@ -5,6 +5,7 @@ import gzip
 import numpy as np
 import openpyxl
 import pytest
+from dialects import annotations, saved
 from helpers import assert_same_genes, fitted, refused
 
 import clrseq
@@ -166,3 +167,39 @@ def test_pseudobulks_keep_a_grade_that_looks_missing(study, tmp_path, lowest):
     expected = with_sheet(cells, tmp_path, lines, pseudobulk=True, response_order=grades)
     bulk = clrseq.pseudobulk(cells, sample="donor", metadata=tmp_path / "sheet.csv")
     assert_same_genes(fitted(bulk, response_order=grades), expected)
+
+
+def read_scores(path):
+    columns = annotations({"donor": list("abcdef")}, path, "donor")
+    return list(columns.response("score", np.ones(6, bool), ())[0]), " ".join(columns.warnings)
+
+
+@pytest.mark.parametrize(("heading", "line"), [("note", "b,2,5,"), ("batch", "b,2,5,"), ("", "b,2,5")])
+def test_a_decimal_comma_that_spills_into_an_empty_column_is_refused(heading, line, tmp_path):
+    with refused("Line 3 .*'2,5' for 'score'"):
+        read_scores(saved(tmp_path / "s.csv", f"donor,score,{heading}\na,1,\n{line}\nc,3,\nd,4,\ne,5,\nf,6,"))
+
+
+def test_a_stray_number_in_the_last_column_is_named_but_a_sparse_column_is_not(tmp_path):
+    path = saved(tmp_path / "s.csv", "donor,score,note\na,1,\nb,2,5\nc,3,seen twice\nd,4,\ne,5,\nf,6,")
+    assert "'2,5' for 'score'" in read_scores(path)[1]
+    saved(path, "donor,score,years\na,1,4\nb,2,5\nc,3,9,\nd,4,\ne,5,\nf,6,")
+    assert read_scores(path) == ([1, 2, 3, 4, 5, 6], "")
+
+
+def test_cells_formatted_as_percentages(tmp_path):
+    def with_percentages(values, rows):
+        book = openpyxl.Workbook()
+        for row in [("donor", "score"), *zip("abcdef", values, strict=True)]:
+            book.active.append(row)
+        for row in rows:
+            book.active.cell(row + 2, 2).number_format = "0%"
+        book.save(tmp_path / "s.xlsx")
+        return read_scores(tmp_path / "s.xlsx")
+
+    scores, warnings = with_percentages([10, 0.25, 30, 0, 1.2, 60], [1, 4])
+    assert scores == [10, 25, 30, 0, 120, 60] and "'25%', '120%' among plain numbers" in warnings
+    fractions = [0.1, 0.25, 0.3, 0, 0.5, 0.6]
+    assert with_percentages(fractions, range(6)) == (fractions, "")
+    with refused("fraction or a percentage"):
+        with_percentages(fractions, [1])
