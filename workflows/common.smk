@@ -1,7 +1,11 @@
 """From the config to each rule's files and flags."""
 
 import csv
+import os
+import re
+import subprocess
 import sys
+from functools import cache
 from importlib.util import find_spec
 
 # The clrseq beside Snakemake if there is one, so that no environment has to be activated.
@@ -10,18 +14,35 @@ CONTRAST = config["outdir"] + "/{dataset}/{contrast}"
 GROUP = CONTRAST + "/groups/{group}"
 UNSPLIT = "all"
 # Of a contrast's options, those that `clrseq pseudobulk` takes too.
-POOLING_OPTIONS = ("layer", "use_raw", "input_scale", "min_cells", "aggregate", "response_order")
+POOLING_OPTIONS = (
+    "id_column", "orientation", "layer", "use_raw", "input_scale", "min_cells", "aggregate", "response_order"
+)
 
 
-def as_flags(options):
+@cache
+def flags_of(command):
+    """From the help, since clrseq may live in another environment."""
+    wide = os.environ | {"COLUMNS": "200", "NO_COLOR": "1", "TERM": "dumb"}
+    page = subprocess.run([*CLRSEQ, command, "--help"], capture_output=True, text=True, check=True, env=wide).stdout
+    return set(re.findall(r"--[a-z][a-z-]*", page))
+
+
+def switch(command, name, is_on):
+    """What is on by default has only a --no- flag. A name that the command lacks is passed on, to be refused."""
+    on, off = f"--{name}", f"--no-{name}"
+    wanted, opposite = (on, off) if is_on else (off, on)
+    return [] if opposite in flags_of(command) and wanted not in flags_of(command) else [wanted]
+
+
+def as_flags(command, options):
     """`--flag=value` keeps a value that starts with a hyphen from being read as a flag."""
     words = []
-    for name, value in options.items():
-        flag = "--" + name.replace("_", "-")
-        if value is True:
-            words.append(flag)
-        elif value is not None and value is not False:
-            words += [f"{flag}={item}" for item in (value if isinstance(value, list) else [value])]
+    for key, value in options.items():
+        name = key.replace("_", "-")
+        if isinstance(value, bool):
+            words += switch(command, name, value)
+        elif value is not None:
+            words += [f"--{name}={item}" for item in (value if isinstance(value, list) else [value])]
     return words
 
 
@@ -50,7 +71,7 @@ def fit_options(wildcards):
 def pseudobulk_flags(wildcards):
     options = fit_options(wildcards)
     chosen = {name: options.get(name) for name in ("sample", "groupby", "split_by", "metadata", *POOLING_OPTIONS)}
-    return as_flags(chosen | {"mean_response": options["response"] if options.get("mean_response") else None})
+    return as_flags("pseudobulk", chosen | {"mean_response": options["response"] if options.get("mean_response") else None})
 
 
 def fit_inputs(wildcards):

@@ -17,7 +17,7 @@ $defs:
     type: array
     items: {type: string}
   options:
-    description: Flags of a clrseq command, with underscores. A list repeats the flag, and true gives a bare flag.
+    description: Flags of a clrseq command, with underscores. A list repeats the flag, and true or false sets a switch.
     type: object
     propertyNames:
       pattern: "^[a-z_]+$"
@@ -42,7 +42,7 @@ properties:
       if: {properties: {pseudobulk: {const: true}}, required: [pseudobulk]}
       then: {required: [sample]}
       properties:
-        path: {type: string, description: "An .h5ad file or a zarr store; or a count table, with metadata."}
+        path: {type: string, description: "Any input of `clrseq fit`."}
         sample: {type: string, description: The obs column of donors or samples.}
         split_by: {type: string, description: The obs column of cell types to fan out over.}
         pseudobulk: {type: boolean}

@@ -96,3 +96,12 @@ def test_it_gives_what_the_commands_give(cells, tmp_path):
     assert list(pd.read_csv(results / "table/c/groups/all/genes.tsv", sep="\t")["gene"]) == list(expected["gene"])
     assert read(results / "cells/c/pseudobulk.h5ad").n_obs == 20
     assert all(read(path).X is None for path in results.glob("*/c/groups/all/tested.h5ad"))
+
+
+def test_switches_follow_true_and_false(tmp_path):
+    options = {"center": False, "use_raw": False, "results_only": True, "mistyped": False}
+    config = {"datasets": {"study": {"path": "x.h5ad", "contrasts": {"main": CONTRAST | {"options": options}}}}}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    (tmp_path / "x.h5ad").touch()
+    plan = snakemake(tmp_path, "results/study/main/fit.h5ad", "--configfile", "config.json", "-n", "-p")
+    assert {"--no-center", "--results-only", "--no-mistyped"} < set(plan.split()) and "use-raw" not in plan
