@@ -10,6 +10,8 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("CLRSEQ_DATA", ROOT.parent / "shared" / "data"))
+# The gene tests do not depend on the paper's model, so where only they are measured, it is kept small.
+QUICK_MODEL = {"n_top_genes": 20, "dims": 1, "hvg_flavor": "variance"}
 
 
 def model_data(n, m, p, d, seed=0, sigma=1.0, tau=0.3):

@@ -25,7 +25,8 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets 
 DESIGN = {"groupby": "condition", "foreground": "case", "background": "control", "response": "severity"}
 FLAGS = "--groupby condition --foreground case --background control --response severity"
 AS_GIVEN = {"input_scale": "asis", "n_top_genes": 0}
-SCORES = ["loading", "association", "weight", "marginal", "pval", "padj"]
+MODEL_SCORES = ["loading", "association", "weight", "marginal"]
+SCORES = [*MODEL_SCORES, "pval", "padj"]
 TESTS = ["effect", "effect_se", "effect_pval", "effect_padj", "specific_effect", "specific_se", "case_control", "score"]
 WITHIN_GROUPS = [name for name in (*SCORES, *TESTS) if name not in ("case_control", "score")]
 

@@ -38,7 +38,8 @@ def rank_genes(
     top
         Keep this many genes for each group and response. By default, all.
     fdr
-        Keep the genes whose `effect_padj` is under this, when ordered by score or effect; otherwise, whose `padj` is.
+        Keep the genes whose `effect_padj` is under this, when ordered by score or effect. By curve it is
+        `curve_padj` that counts, and otherwise `padj`.
     origin
         Keep the genes that are `specific`, `shared` or `unclear`.
     component
@@ -49,9 +50,8 @@ def rank_genes(
     Returns
     -------
     `rank`, `gene`, `loading`, `association`, `weight`, `marginal`, `pval` and `padj`; `response` if the fit has
-    several, and `group` if it was split; then `effect`, `effect_se`, `effect_pval`, `effect_padj`, `specific_effect`,
-    `specific_se`, `case_control`, `score`, `origin` and `gene_id`. After `control_response` there are also
-    `control_effect`, `interaction_pval` and `interaction_padj`.
+    several, and `group` if it was split; then `effect`, `score`, `origin`, `shared_fraction` and the other columns
+    that the manual lists.
     """
     require_choice("order", by, Score)
     require_choice("direction", direction, Direction)

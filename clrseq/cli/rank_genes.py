@@ -20,7 +20,8 @@ def rank_genes(
     top: Annotated[int | None, option("Genes for each group. Default: all, or 20 on a terminal.", "N")] = None,
     direction: options.Direction = "both",
     fdr: Annotated[
-        float | None, option("Keep genes under this effect_padj, by score or effect; else under this padj.", "Q")
+        float | None,
+        option("Keep genes under this effect_padj, by score or effect; curve_padj by curve; else padj.", "Q"),
     ] = None,
     origin: Annotated[list[str] | None, option("Keep specific, shared or unclear genes. Repeats.", "ORIGIN")] = None,
     component: Annotated[
@@ -35,12 +36,13 @@ def rank_genes(
 
     score: the gene's evidence, with the controls as a prior.
     effect: its slope on the response among the cases, as in limma.
-    pval: the test of that slope beyond the variation that controls have too.
-    origin: whether the finding is specific to cases, shared with controls, or unclear.
+    pval: the adjusted test of that slope, which allows for the variation that controls have too.
+    curve: any dependence on the response, after 'clrseq fit --curve'.
     loading: a fitted gene's weight on the response's axis, the paper's score.
     association: its correlation with the response, shared variation removed.
     weight: its coefficient in the prediction.
 
+    A finding's origin says whether it is specific to cases, shared with controls, or unclear.
     A terminal shows the main columns. A file or a pipe gets them all.
     """
     arguments = passed_on(locals(), "output")

@@ -34,6 +34,13 @@ def with_values(rows: Rows, values: Array) -> Rows:
     return sparse.csr_matrix((values, rows.indices, rows.indptr), shape=rows.shape)
 
 
+def gaps_as_zeros(rows: Rows) -> Rows:
+    values = stored_values(rows)
+    if not np.isnan(values.max(initial=0)):
+        return rows
+    return with_values(rows, np.where(np.isnan(values), 0, values))
+
+
 def row_sums(rows: Rows) -> Array:
     if not sparse.issparse(rows):
         return rows.sum(axis=1, dtype=np.float64)
@@ -43,8 +50,8 @@ def row_sums(rows: Rows) -> Array:
 
 
 def detections(rows: Rows) -> Array:
-    """In how many rows each gene is not zero."""
-    seen = with_values(rows, (stored_values(rows) != 0).astype(np.float32))
+    """In how many rows each gene is neither zero nor missing."""
+    seen = with_values(rows, (np.abs(stored_values(rows)) > 0).astype(np.float32))
     return (seen.T @ np.ones(rows.shape[0], np.float32)).astype(np.int64)
 
 

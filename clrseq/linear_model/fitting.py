@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,8 +47,10 @@ class LinearFit:
         """Genes × terms × terms."""
         return self.unscaled[self.pattern] * self.variance[:, None, None]
 
-    def inflated(self, factor: Array) -> LinearFit:
-        return replace(self, variance=self.variance * factor)
+    @staticmethod
+    def of_estimates(effect: Array, variance: Array, df: Array) -> LinearFit:
+        """One coefficient for each gene, given with its own sampling variance."""
+        return LinearFit(effect[None], np.ones((1, 1, 1)), np.zeros(len(effect), int), variance, df)
 
 
 def fit(
@@ -63,14 +65,14 @@ def fit(
     return LinearFit.of(sums.without(matrix.n_nuisance), matrix.lengths)
 
 
-def residuals(values: Array, covariates: Array, weights: Weights | Array | None = None) -> Array:
-    """What an intercept and the covariates leave of each gene. Gaps stay NaN."""
-    columns = ModelMatrix.of(np.empty((len(values), 0)), covariates).columns
+def residuals(values: Array, columns: Array, weights: Weights | Array | None = None) -> Array:
+    """What some columns of a model matrix leave of each gene. Gaps stay NaN."""
     sums = Sums.of(values, columns, Weights.of(values, weights))
     roots = inverse_roots(sums.gram, sums.size)[0]
     coefficients = times(np.swapaxes(roots, 1, 2) @ roots, sums.pattern, sums.products)
-    left = np.empty(values.shape, np.result_type(values, np.float32))
+    # Rounding error is not variation.
+    varies = sums.squares - (coefficients * sums.products).sum(axis=0) > 1e-13 * sums.squares
+    left = np.empty_like(values)
     for block in gene_blocks(values.shape[1], len(values)):
-        left[:, block] = values[:, block] - columns @ coefficients[:, block]
-    left[:, sums.without(columns.shape[1]).squares == 0] *= 0  # rounding error is not variation
+        left[:, block] = (values[:, block] - columns @ coefficients[:, block]) * varies[block]
     return left

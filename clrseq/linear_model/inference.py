@@ -21,6 +21,7 @@ class Estimate:
     effect: Array
     se: Array
     df: Array
+    widening: Array | float = 1.0  # how much further than t's the tail of its null distribution reaches
 
     @staticmethod
     def unknown(n_genes: int) -> Estimate:
@@ -32,7 +33,7 @@ class Estimate:
 
     @cached_property
     def pval(self) -> Array:
-        return 2 * stdtr(self.df, -np.abs(self.t))
+        return 2 * stdtr(self.df, -np.abs(self.t) / self.widening)
 
     @cached_property
     def padj(self) -> Array:

@@ -7,20 +7,21 @@ from scipy.special import digamma, fdtrc, polygamma
 
 from ..core.arrays import Array
 from .fitting import LinearFit
-from .splines import natural_spline
 
 _FEWEST_GENES = 3
 _AS_GOOD_AS_KNOWN = 1e12
-# Where each gene has a trust of its own, a prior of endless degrees of freedom would override any doubt.
-_MOST_TRUSTED = 100
+_TREND_BINS = 20
+_FEWEST_GENES_IN_BIN = 25
 
 
-def spline_trend(abundance: Array) -> Array:
-    """The columns of limma's `trend=TRUE`."""
-    count = min(1 + sum(len(abundance) >= least for least in (3, 6, 30)), len(np.unique(abundance)))
-    if count < 2:
-        return np.empty((len(abundance), 0))
-    return natural_spline(abundance, np.unique(np.quantile(abundance, np.linspace(0, 1, count))))
+def binned_trend(abundance: Array) -> Array:
+    """Columns for a trend that joins the middles of bins, and is flat beyond them.
+
+    A spline would run on beyond the data, and give a very abundant gene such as MALAT1 a variance near zero.
+    """
+    count = int(np.clip(len(abundance) // _FEWEST_GENES_IN_BIN, 2, _TREND_BINS))
+    knots = np.unique(np.quantile(abundance, (np.arange(count) + 0.5) / count))
+    return np.column_stack([np.interp(abundance, knots, heights) for heights in np.eye(len(knots))])[:, 1:]
 
 
 def _inverse_trigamma(value: float) -> float:
@@ -42,7 +43,8 @@ def prior_of(fit: LinearFit, trend: Array | None = None) -> tuple[Array, float]:
     design = np.ones((len(varies), 1))
     if trend is not None and len(logs) > 2 * (trend.shape[1] + 1):
         design = np.hstack([design, trend])
-    slopes, _, rank, _ = np.linalg.lstsq(design[varies], logs, rcond=None)
+    known = design[varies]
+    slopes, _, rank, _ = np.linalg.lstsq(known.T @ known, known.T @ logs, rcond=1e-12)
     typical = design @ slopes
     excess = ((logs - typical[varies]) ** 2).sum() / (len(logs) - rank) - polygamma(1, distinct)[of_gene].mean()
     if excess <= 1e-12:
@@ -66,14 +68,17 @@ def typicality(fit: LinearFit, trend: Array | None) -> Array:
     return chance
 
 
-def moderate(fit: LinearFit, trend: Array | None = None, trust: Array | None = None) -> LinearFit:
+def moderate(
+    fit: LinearFit, trend: Array | None = None, most_df: Array | float = np.inf, trust: Array | float = 1.0
+) -> LinearFit:
     """The fit, with variances shrunk towards what is typical.
 
-    `trend` has columns that the typical variance follows, and `trust` scales each gene's shrinking.
+    `trend` has columns that the typical variance follows. `most_df` bounds the prior's degrees of freedom, and `trust`
+    then scales them for each gene.
     """
     if (fit.variance > 0).sum() < _FEWEST_GENES:
         return fit
     prior, df_prior = prior_of(fit, trend)
-    weight = df_prior if trust is None else trust * min(df_prior, _MOST_TRUSTED)
+    weight = trust * np.minimum(df_prior, most_df)
     variance = (weight * prior + fit.df_residual * fit.variance) / (weight + fit.df_residual)
     return replace(fit, variance=variance, df_prior=weight)

@@ -56,6 +56,11 @@ def unit_scale(columns: Array) -> Array:
     return centred / np.where(spread > 1e-12 * np.abs(columns).max(axis=0, initial=0), spread, np.inf)
 
 
+def nuisance_basis(covariates: Array) -> Array:
+    """Orthonormal columns that span an intercept and the covariates."""
+    return orthonormal(np.column_stack([np.ones(len(covariates)), unit_scale(covariates)]))
+
+
 @dataclass(frozen=True)
 class ModelMatrix:
     """A design as columns that are safe to square: a basis of the nuisance, then what it leaves of each term."""
@@ -68,14 +73,22 @@ class ModelMatrix:
     def of(terms: Array, covariates: Array | None = None) -> ModelMatrix:
         """Covariates bring an intercept with them. With None, the terms are the whole design."""
         terms = terms[:, None] if terms.ndim == 1 else terms
-        basis = np.empty((len(terms), 0))
-        if covariates is not None:
-            basis = orthonormal(np.column_stack([np.ones(len(terms)), unit_scale(covariates)]))
-            terms = np.where(np.ptp(terms, axis=0) > 0, terms - terms.mean(axis=0), 0)
+        if covariates is None:
+            return ModelMatrix.beyond(np.empty((len(terms), 0)), terms)
+        centred = np.where(np.ptp(terms, axis=0) > 0, terms - terms.mean(axis=0), 0)
+        return ModelMatrix.beyond(nuisance_basis(covariates), centred)
+
+    @staticmethod
+    def beyond(basis: Array, terms: Array) -> ModelMatrix:
+        """For a nuisance that is given as orthonormal columns."""
         left = terms - basis @ (basis.T @ terms)
         lengths = np.linalg.norm(left, axis=0)
         lengths = np.where(lengths**2 > _ROUNDING * (terms**2).sum(axis=0), lengths, np.inf)
         return ModelMatrix(np.hstack([basis, left / lengths]), basis.shape[1], lengths)
+
+    @property
+    def nuisance(self) -> Array:
+        return self.columns[:, : self.n_nuisance]
 
     @property
     def terms(self) -> Array:
@@ -115,9 +128,6 @@ class Sums:
             products[:, block] = columns.T @ weighted
             squares[block] = np.einsum("ij,ij->j", weighted, known)
         return Sums.streamed(columns, weights, products, squares)
-
-    def of_columns(self, columns: Array | slice) -> Sums:
-        return replace(self, gram=self.gram[:, columns][:, :, columns], products=self.products[columns])
 
     def without(self, count: int) -> Sums:
         """With the first columns regressed out of the others and out of the values."""

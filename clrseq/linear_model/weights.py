@@ -43,6 +43,11 @@ class Weights:
         """Rows × genes."""
         return self.table[:, self.pattern[genes]]
 
+    @property
+    def typical(self) -> Array:
+        """The rows' weights in the middle gene's pattern."""
+        return self.table[:, int(np.median(self.pattern))]
+
     def of_rows(self, rows: Array) -> Weights:
         return Weights(self.table[rows], self.pattern)
 

@@ -12,7 +12,8 @@ from ..results.grades import grade, total_grade
 from ..results.record import Record
 from .caveats import fit_caveats, independence_caveats, mixing_caveat, outlier_caveat
 from .description import row_noun, summary_text
-from .verdict import Remark, closing_remarks, gene_verdict, model_verdict, say, signal_verdict, size_cautions
+from .remarks import Remark, say
+from .verdict import closing_remarks, gene_list_warning, model_verdict, signal_verdict, size_cautions
 
 
 def announce_fit(outcome: Outcome) -> None:
@@ -47,8 +48,7 @@ def _warn(fit: Record, *texts: str | None) -> None:
 
 def warn_of_gene_list(fit: Record, response: int) -> None:
     _warn(fit, *independence_caveats(fit))
-    if (remark := gene_verdict(fit, response)) and remark.is_warning:
-        say(fit, remark)
+    say(fit, gene_list_warning(fit, response))
 
 
 def announce_cv(fit: Record) -> None:

@@ -39,8 +39,27 @@ def depth_caveat(fit: Record) -> str | None:
     kind, number = row["dimension"].rsplit(" ", 1)
     return (
         f"{kind} dimension {number} follows sequencing depth (R² = {row['r2']:.2f}) more than the response. "
-        "If depth is a nuisance here, add a column with the log of each row's total, and name it with --covariate."
+        "Its loadings may show depth, so go by score."
     )
+
+
+def depth_link_caveats(fit: Record) -> list[str]:
+    measures = {"depth": "Sequencing depth", "cells": "The number of cells", "detected": "The number of detected genes"}
+    if fit.params.pseudobulk:
+        measures["depth"] = "The depth of the pseudobulks, which grows with their cells,"
+    caveats = []
+    for link in fit.diagnostics.depth.itertuples():
+        how = f"follows {link.column} (r = {link.r:.2f})"
+        if link.column not in fit.responses:
+            how = f"is {'higher' if link.r > 0 else 'lower'} in cases than in controls (r = {link.r:.2f})"
+        if fit.preprocessing.scale == "counts":
+            advice = "The gene tests allow for that, but the model's loadings and predictions do not."
+        elif fit.preprocessing.has_gaps:
+            advice = "Faint values are the ones that go missing, so take findings with many gaps as leads."
+        else:
+            advice = "The gene tests can allow for depth only in raw counts, so give those if you have them."
+        caveats.append(f"{measures[link.measure]} {how}. {advice}")
+    return caveats
 
 
 def quality_caveat(fit: Record) -> str | None:
@@ -61,7 +80,12 @@ def independence_caveats(fit: Record) -> list[str]:
 
 def fit_caveats(fit: Record) -> list[str]:
     """What `fit` itself has to warn of, apart from the verdict."""
-    caveats = [*fit.warnings, *driver_caveats(fit), *filter(None, [depth_caveat(fit), quality_caveat(fit)])]
+    caveats = [
+        *fit.warnings,
+        *driver_caveats(fit),
+        *depth_link_caveats(fit),
+        *filter(None, [depth_caveat(fit), quality_caveat(fit)]),
+    ]
     if not fit.converged:
         caveats.append(f"The fit did not converge in {fit.steps:,} steps. Try fewer --dims.")
     floors = {"sigma2": "expression", "tau2": "the response"}
@@ -69,12 +93,12 @@ def fit_caveats(fit: Record) -> list[str]:
         f"The model's noise in {floors[name]} ({name}) sits on its floor, a sign of overfitting. Try fewer --dims."
         for name in fit.at_floor
     ]
-    shared = fit.gene_tests.shared_dims
     units = fit.design.cases if fit.design.case_samples == 1 else fit.design.case_samples
-    spent = 1 if fit.design.unit == "within_samples" else shared + 1 + len(fit.offsets.response)
+    spent = 1 if fit.design.unit == "within_samples" else 1 + len(fit.offsets.response)
     if units - spent < _FEW_DEGREES and (fit.scores["padj"] < FDR).any():
         caveats.append(f"Gene p-values rest on under {_FEW_DEGREES} degrees of freedom. Confirm any hit in other data.")
-    if fit.params.control_response and fit.gene_tests.table["interaction_pval"].isna().any():
+    tests = fit.gene_tests.table
+    if fit.params.control_response and not tests.groupby("response", observed=True)["interaction_pval"].count().all():
         caveats.append("The response varies among too few controls to give them a slope, so interactions are blank.")
     return caveats
 
@@ -107,7 +131,7 @@ def loading_doubt(fit: Record, response: int) -> str | None:
     if not fit.has("effect"):
         return None
     top = ranked(fit, response).head(_TOP)
-    unsupported = top.loc[top["origin"] == "", "gene"]
+    unsupported = top.loc[~((top["effect_padj"] < FDR) | (top["padj"] < FDR)), "gene"]
     if 4 * len(unsupported) <= len(top):
         return None
     return (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.notices import counted
 from ..linear_model.fdr import FDR
-from ..results.rankings import top_genes
+from ..results.rankings import count_findings, top_genes
 from ..results.record import Record
 from ..study.preprocess.scale import SCALE_NAMES
 
@@ -39,6 +39,8 @@ def _size(fit: Record, rows: int, cells: int, samples: int, labels: Sequence[str
 
 def unit_text(fit: Record) -> str:
     sample = f"each {fit.params.sample}"
+    if fit.gene_tests.has_own_slopes:
+        return f"{sample}, by its own slope and by its mean"
     return {
         "rows": f"each {row_noun(fit)}",
         "samples": sample,
@@ -70,7 +72,16 @@ def description(fit: Record) -> dict[str, str]:
             lines[f"Order of {name}"] = ", ".join(f"{level} = {value}" for value, level in enumerate(levels))
     if fit.covariates:
         lines["Covariates"] = ", ".join(encoding.describe() for encoding in fit.covariates)
+    if fit.survival:
+        events, labels = fit.survival.cases["event"], ", ".join(fit.survival.event_labels)
+        lines["Events"] = f"{events.sum():,} ({params.event}: {labels} is the event); {(~events).sum():,} censored"
     lines["Values"] = values_text(fit)
+    if fit.preprocessing.has_gaps:
+        zeros = "; zeros are read as not measured, unless you give --zeros measured"
+        lines["Missing values"] = (
+            f"{fit.preprocessing.missing_share:.1%}, and each gene is tested on its observed values"
+            + (zeros if fit.preprocessing.zeros_are_missing else "")
+        )
     if fit.has("effect"):
         lines["Genes tested"] = f"{len(fit.gene_tests.table) // len(fit.responses):,}"
     lines["Genes in the model"] = f"{len(fit.genes):,}"
@@ -88,9 +99,14 @@ def summary_text(fit: Record) -> str:
         which = f" ({name})" if len(fit.responses) > 1 else ""
         for by in ("score", "loading"):
             lines[f"Top by {by}{which}"] = ", ".join(top_genes(fit, index, by, 6))
+        if fit.gene_tests.shared_dims:
+            lines[f"Adjusted test{which}"] = f"{counted(count_findings(fit, index, 'padj'), 'gene')} at padj < 0.05"
         if fit.params.control_response:
             count = (fit.gene_table(index)["interaction_padj"] < FDR).sum()
             lines[f"Slope differs in controls{which}"] = f"{counted(count, 'gene')} at interaction_padj < 0.05"
+    if fit.has("case_control_padj") and fit.design.controls:
+        count = count_findings(fit, 0, "case_control_padj")
+        lines["Cases against controls"] = f"{counted(count, 'gene')} at case_control_padj < 0.05"
     width = max(map(len, lines))
     heading = "" if fit.group is None else f"\n{fit.group} (key {fit.key})\n"
     return heading + "\n".join(f"  {label:<{width}}  {text}" for label, text in lines.items())

@@ -15,7 +15,8 @@ from ..io.passes.stream import Piece
 from ..results.columns import FIRST_NAMES
 from ..results.contrastive_expression import Contraster, design_subset
 from ..results.record import Provenance, Record, combined
-from ..results.sections import DesignSummary, Diagnostics, PooledSamples, Witness
+from ..results.sections import DesignSummary, Diagnostics, PooledSamples, Survival, Witness
+from ..study.design.design import Design
 from ..study.study import GroupStudy, Pooled, Study
 
 
@@ -59,6 +60,14 @@ def _pooled_samples(pooled: Pooled, estimate: Estimate, scores: RowScores) -> Po
     )
 
 
+def _survival(study: Study, design: Design) -> Survival | None:
+    units = design.pooled if design.has_replicates else design
+    if units.event is None:
+        return None
+    cases = pd.DataFrame({"name": units.names.astype(str), "time": units.time, "event": units.event == 1})
+    return Survival(event_labels=study.table.event_labels, cases=cases[units.is_case].reset_index(drop=True))
+
+
 def _fitted_scores(estimate: Estimate, tested: TestedGenes, responses: Sequence[str]) -> pd.DataFrame:
     places, tables = np.searchsorted(tested.columns, estimate.group.genes), []
     for index, (name, scores) in enumerate(zip(responses, estimate.scores, strict=True)):
@@ -100,6 +109,7 @@ def record_of(
         design=_design_summary(study, group),
         warnings=group.warnings,
         samples=_pooled_samples(study.pooled, estimate, scores) if study.pooled else None,
+        survival=_survival(study, group.design),
         gene_tests=tested.tests,
         predictors=predictors,
         diagnostics=diagnostics,

@@ -18,7 +18,7 @@ from ..io.passes.runner import running
 from ..io.update import Update
 from ..results.changes import witness_of
 from ..results.fit_set import FitSet, Joint
-from ..results.reopening import source_paths
+from ..results.locations import source_paths
 from ..results.slots import group_keys, slots_to_replace
 from ..results.storage import add_records, provenance
 from ..study.build import build_study
@@ -42,8 +42,8 @@ def run_fit(dataset: Dataset, asked: FitOptions, run: RunOptions) -> Outcome:
         labels = inputs.table.groups.names
         keys = group_keys(options.key_added, labels) if options.split_by else [options.key_added]
         update = Update(remove=slots_to_replace(dataset, keys, options))
-        header = provenance(dataset, options)
-        input_paths = source_paths(dataset, run.output) if run.results_only else []
+        header = provenance(dataset, options, run.output or dataset.path)
+        input_paths = source_paths(dataset.path, run.output) if run.results_only else []
         with (
             running(run.threads, run.scheduler, run.workers) as runner,
             naming_bad_values(inputs.source.expression, inputs.table.names),
@@ -51,7 +51,7 @@ def run_fit(dataset: Dataset, asked: FitOptions, run: RunOptions) -> Outcome:
             study = build_study(runner, inputs)
             estimates, skipped = estimate_all(runner, study)
             row_scores = score_rows(runner, study, estimates)
-            tests = run_gene_tests(runner, study, estimates)
+            tests = run_gene_tests(runner, study, {each.group.index: each.leading_genes for each in estimates})
             checks = diagnose(runner, study, estimates, row_scores)
 
             records = []

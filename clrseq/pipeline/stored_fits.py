@@ -15,8 +15,8 @@ from ..io.output import destination
 from ..io.passes.runner import Runner, running
 from ..results.changes import notice_changes
 from ..results.record import Record
-from ..results.reopening import FittedData, require_input_kept, source_paths
-from ..results.storage import keep_records, load_fits, section_update
+from ..results.reopening import FittedData, require_input_kept
+from ..results.storage import keep_records, load_fits, remember_paths, section_update
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ def analyse(
             announce(done[-1])
         update = section_update(done, name)
         if target.results_only:
-            keep_records(update, dataset, source_paths(dataset, target.output))
+            keep_records(update, dataset, target.output)
+        remember_paths(update, fits, target.source, target.output or dataset.path)
         store(update)
     return done

@@ -19,7 +19,7 @@ _MOST_NAMED_VALUES = 6
 
 def order_label(by: Score) -> str:
     """What `signed` gives for this order."""
-    return "Specific t" if by == "pval" else by.capitalize()
+    return {"pval": "Adjusted z", "curve": "Curve z"}.get(by, by.capitalize())
 
 
 def _is_log2(fit: Record) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from ..core.options.choices import Score
 from ..linear_model.fdr import FDR
 from ..messages.caveats import loading_doubt
-from ..messages.verdict import closing_remarks, gene_verdict
+from ..messages.verdict import closing_remarks, gene_list_warning
 from ..results.grades import signal_grade
-from ..results.rankings import origin_counts, ranked, signed
+from ..results.rankings import findings_by_origin, ranked, signed
 from ..results.record import Record
 
 _TOP = 8  # in each direction
@@ -31,7 +31,7 @@ def accuracies(fit: Record, response: int) -> dict[str, float]:
 def answer(fit: Record, response: int, by: Score) -> dict[str, Any]:
     verdict, *remarks = closing_remarks(fit, response)
     if not fit.has("effect"):
-        remarks += filter(None, [gene_verdict(fit, response)])
+        remarks += filter(None, [gene_list_warning(fit, response)])
     table = ranked(fit, response, by)
     top = table.assign(value=signed(table, by), origin=table.get("origin", "")).dropna(subset="value")
     top = top.head(_AMONG).groupby(top["value"] > 0).head(_TOP)
@@ -42,7 +42,7 @@ def answer(fit: Record, response: int, by: Score) -> dict[str, Any]:
         "verdict": verdict.text,
         "remarks": [remark.text for remark in remarks] + ([doubt] if doubt else []),
         "accuracies": {kind: r2 for kind, r2 in accuracies(fit, response).items() if not np.isnan(r2)},
-        "origins": origin_counts(fit, response) if fit.has("effect") else {},
+        "origins": findings_by_origin(fit, response) if fit.has("effect") else {},
         "interactions": int(np.sum(differing)) if len(differing) else None,
         "top": top[["gene", "origin", "value"]].to_dict("records"),
     }

@@ -20,8 +20,8 @@ def gene_files(fit: Record) -> dict[str, str]:
 
 def command(fit: Record) -> str:
     """Rebuilt from the stored options, so it serves fits that were made in Python too."""
-    source, lists = fit.source or "IN.h5ad", gene_files(fit)
-    words = ["clrseq", "fit", source, "-o", "refit.h5ad" if source == "fit.h5ad" else "fit.h5ad"]
+    source, lists = fit.input_path or fit.source or "IN.h5ad", gene_files(fit)
+    words = ["clrseq", "fit", source, "-o", "refit.h5ad" if fit.source == "fit.h5ad" else "fit.h5ad"]
     for option in fields(FitOptions):
         value, flag = getattr(fit.params, option.name), option.name.replace("_", "-")
         if value is None or (np.ndim(value) == 0 and value == option.default):

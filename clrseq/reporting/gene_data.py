@@ -91,7 +91,7 @@ def _profiles(fit: Record, response: int, by: Score, room: float) -> tuple[dict[
     stored, (genes, everyone, _) = fit.gene_tests.profiles[response], heat(fit, response, by, _HEATMAP_GENES)
     is_case, observed = stored.rows["case"].to_numpy(bool), stored.rows["response"].to_numpy(float)
     # Two decimals, or more for values on a very small scale.
-    decimals = max(2, 2 - int(np.log10(max(float(np.median(stored.before.std(axis=0))), 1e-12))))
+    decimals = max(2, 2 - int(np.log10(max(float(np.nanmedian(pd.DataFrame(stored.before).std())), 1e-12))))
 
     def values_in(rows: Array) -> dict[str, Any]:
         return {

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Rows
+from ..core.arrays import Array, Rows, gaps_as_zeros
 from ..core.errors import ClrseqError
 from ..core.notices import log
 from ..core.options.fitting import FitOptions
@@ -58,7 +58,7 @@ def _column_digests(
 ) -> dict[str, str]:
     digests, present = {}, dataset.keys("obs")
     for name in (name for name in (*design_columns(options), options.sample) if name and name in present):
-        used = is_case if name in options.response and not options.control_response else slice(None)
+        used = is_case if name in (*options.response, options.event) and not options.control_response else slice(None)
         digests[name] = _column_digest(dataset.obs_column(name), places[used], rows[used])
     return digests
 
@@ -114,7 +114,9 @@ class _Witnessed(Wrapper):
     def read(self, start: int, stop: int) -> Rows:
         rows, expected = self.inner.read(start, stop), self.expected[start:stop]
         with np.errstate(all="ignore"):
-            same = np.isclose(rows @ self.probe, expected, rtol=1e-6, atol=self.tolerance) | np.isnan(expected)
+            same = np.isclose(gaps_as_zeros(rows) @ self.probe, expected, rtol=1e-6, atol=self.tolerance) | np.isnan(
+                expected
+            )
         if not same.all():
             raise changed(self.dataset, f"expression of {str(self.dataset.obs_names[start + same.argmin()])!r}")
         return rows
@@ -168,6 +170,12 @@ def _has_other_expression(dataset: Dataset, fit: Record) -> bool:
 
 def notice_changes(dataset: Dataset, fits: Sequence[Record], expression: bool = True) -> None:
     """Warn once. What is stored stays true of the data as it was, so a command that only shows it goes on."""
+    if any(fit.is_outdated for fit in fits) and not dataset.noticed:
+        log.warning(
+            "This fit is from clrseq %s, and keeps its numbers. Its p-values can be far too small, and its origins are "
+            "unstable. A refit with `clrseq fit` corrects both.",
+            fits[0].clrseq_version,
+        )
     found: dict[str, None] = {}
     for fit in fits:
         if fit.key in dataset.noticed:

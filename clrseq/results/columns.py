@@ -5,7 +5,7 @@ Each keeps the place in which it was released, so a new one goes at the end.
 
 from typing import NamedTuple, get_args
 
-from ..core.options.choices import Origin
+from ..core.options.choices import Origin, Shape
 from ..core.options.fitting import FitOptions
 
 
@@ -56,6 +56,22 @@ LATER_COLUMNS = (
         option="control_response",
     ),
     Column("interaction_padj", "That p-value as a false discovery rate.", option="control_response"),
+    Column("shared_fraction", "How much of the gene's link to the response's signature the controls have too."),
+    Column("shared_lower", "With 90% confidence, the shared fraction is at least this."),
+    Column("shared_upper", "With 90% confidence, it is at most this."),
+    Column("case_control_se", "The standard error of the difference between cases and controls."),
+    Column("case_control_pval", "The p-value of that difference."),
+    Column("case_control_padj", "That p-value as a false discovery rate."),
+    Column("observed", "In how many of the cases the gene was measured."),
+    Column("driven_by", "The one sample without which the gene would not look like a finding.", words=()),
+    Column("global_padj", "With --split-by, the total test's false discovery rate over all groups.", option="split_by"),
+    Column("curve_pval", "With --curve, the p-value for any dependence on the response.", option="curve"),
+    Column("curve_padj", "That p-value as a false discovery rate.", option="curve"),
+    Column("bend_pval", "The p-value for a departure from a straight line.", option="curve"),
+    Column("bend_padj", "That p-value as a false discovery rate.", option="curve"),
+    Column("shape", "Whether the curve is rising, falling, a peak or a dip.", words=get_args(Shape), option="curve"),
+    Column("half_response", "The response at which a rising or falling gene has made half its change.", option="curve"),
+    Column("hazard_ratio", "With --event, how many times the risk grows for each unit of expression.", option="event"),
 )
 COLUMNS = {column.name: column for column in (*FIRST_COLUMNS, *LATER_COLUMNS)}
 FIRST_NAMES = tuple(column.name for column in FIRST_COLUMNS)

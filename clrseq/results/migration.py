@@ -53,8 +53,13 @@ def _from_format_1(stored: Stored) -> Stored:
     }
 
 
+def _from_format_2(stored: Stored) -> Stored:
+    """Format 3 only added parts, which are empty by default."""
+    return stored
+
+
 # Each takes a record to the next format.
-_STEPS = {1: _from_format_1}
+_STEPS = {1: _from_format_1, 2: _from_format_2}
 FORMAT_VERSION = len(_STEPS) + 1
 
 

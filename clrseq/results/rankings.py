@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..core.errors import ClrseqError
 from ..core.options.checks import require_range
 from ..core.options.choices import Direction, Origin, Score
+from ..linear_model.fdr import FDR
 from .record import Record
 from .slots import ranks
 
 # The other orders are the model's own, and list only the fitted genes.
-TESTED_ORDERS = ("score", "effect", "pval")
+TESTED_ORDERS = ("score", "effect", "pval", "curve")
+_ROWS_IN_TERMINAL = 20
+_FDR_COLUMNS = {"score": "effect_padj", "effect": "effect_padj", "curve": "curve_padj"}
 
 
 def best_order(fit: Record) -> Score:
@@ -26,12 +30,20 @@ def genes_for(fit: Record, response: int, by: Score) -> pd.DataFrame:
     """The rows of the gene table that this order covers, unsorted."""
     if by in TESTED_ORDERS:
         fit.require("effect", f"the gene tests behind --by {by}")
+    if by == "curve" and not fit.has("curve_pval"):
+        raise ClrseqError(f"{fit.prefix}This fit has no curves to order by. Refit it with --curve.")
     table = fit.gene_table(response)
     return table if by in TESTED_ORDERS else table[table["loading"].notna()].reset_index(drop=True)
 
 
 def signed(table: pd.DataFrame, by: Score) -> pd.Series:
-    """What genes are ordered by, positive for those that rise with the response. For `pval` it is that test's z."""
+    """What genes are ordered by, positive for those that rise with the response.
+
+    For `pval` and `curve` it is that test's z. A peak counts as positive, and a dip as negative.
+    """
+    if by == "curve":
+        sign = table["shape"].map({"rising": 1, "peak": 1, "falling": -1, "dip": -1}).fillna(np.sign(table["effect"]))
+        return -ndtri(table["curve_pval"].clip(lower=1e-300) / 2) * sign.astype(float)
     if by != "pval":
         return table[by]
     t = table["specific_effect"] / table["specific_se"].clip(lower=1e-300)
@@ -56,7 +68,7 @@ def filtered(fit: Record, table: pd.DataFrame, by: Score, fdr: float | None, ori
     if origins:
         fit.require("origin", "each gene's origin")
     if fdr is not None:
-        table = table[table["effect_padj" if by in ("score", "effect") else "padj"] < fdr]
+        table = table[table[_FDR_COLUMNS.get(by, "padj")] < fdr]
     return table[table["origin"].isin(origins)] if origins else table
 
 
@@ -71,9 +83,33 @@ def origin_counts(fit: Record, response: int) -> dict[str, int]:
     return {name: int((origins == name).sum()) for name in get_args(Origin)}
 
 
+def count_findings(fit: Record, response: int, column: str = "effect_padj") -> int:
+    return int((fit.gene_table(response)[column] < FDR).sum())
+
+
+def findings_by_origin(fit: Record, response: int) -> dict[str, int]:
+    """These add up to the findings. An older fit also called a gene unclear if only the adjusted test found it."""
+    table = fit.gene_table(response)
+    origins = table.loc[table["effect_padj"] < FDR, "origin"]
+    return {name: int((origins == name).sum()) for name in get_args(Origin)}
+
+
 def main_columns(table: pd.DataFrame, by: Score) -> list[str]:
     """Those that fit in a terminal."""
-    first = ["score", "effect"] if by in TESTED_ORDERS else ["loading", "association", by]
-    rest = ["marginal", "pval", "padj"] if "origin" not in table else ["effect_padj", "padj", "origin"]
-    names = ["rank", "gene", *first, *(["specific_effect", "pval"] if by == "pval" else []), *rest, "interaction_padj"]
+    if by == "curve":
+        names = ["curve_padj", "bend_padj", "shape", "half_response"]
+    elif by == "pval":
+        names = ["specific_effect", "pval", "padj", "effect_padj"]
+    elif by in TESTED_ORDERS:
+        names = ["score", "hazard_ratio" if "hazard_ratio" in table else "effect", "effect_padj"]
+    else:
+        names = [
+            "loading",
+            "association",
+            by,
+            *(["effect_padj"] if "origin" in table else ["marginal", "pval", "padj"]),
+        ]
+    names = ["rank", "gene", *names, "shared_fraction", "origin", "interaction_padj"]
+    if "driven_by" in table and (table["driven_by"].head(_ROWS_IN_TERMINAL) != "").any():
+        names.append("driven_by")
     return [name for name in dict.fromkeys(names) if name in table]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -21,16 +21,18 @@ from ..study.design.encoding import Encoding
 from ..study.preprocess.preprocessing import Preprocessing
 from .codec import ByResponse
 from .columns import COLUMNS, FIRST_NAMES
+from .gene_sections import Evidence, GeneTests
+from .locations import Location
 from .sections import (
     CrossValidation,
     DesignSummary,
     Diagnostics,
     Enrichment,
-    GeneTests,
     PooledSamples,
     Posterior,
     Predictors,
     Resampled,
+    Survival,
     Witness,
 )
 
@@ -43,12 +45,14 @@ class Provenance:
     clrseq_version: str
     versions: dict[str, str]
     params: FitOptions
-    source: str | None = None
+    source: str | None = None  # the input's name
+    locations: list[Location] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record(Provenance):
     key: str
+    input_path: str | None = None  # where the input is now; like the key, it is not stored
     group: str | None = None  # the --split-by label
 
     S: Array
@@ -77,6 +81,7 @@ class Record(Provenance):
     diagnostics: Diagnostics
     witness: Witness
     samples: PooledSamples | None = None
+    survival: Survival | None = None
     # Each is added by the command of its name.
     cv: CrossValidation | None = None
     test: Resampled | None = None
@@ -108,6 +113,14 @@ class Record(Provenance):
 
     def accuracy(self, response: int) -> Accuracy:
         return self.predictors.accuracy[response]
+
+    def evidence(self, response: int) -> Evidence | None:
+        return self.gene_tests.evidence[response] if self.gene_tests.evidence else None
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether its gene tests are those of an earlier release, which a refit corrects."""
+        return not self.gene_tests.evidence
 
     def _of_response(self, table: pd.DataFrame, response: int) -> pd.DataFrame:
         count = len(table) // len(self.responses)

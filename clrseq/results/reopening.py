@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Array
+from ..core.arrays import Array, dense, gaps_as_zeros, row_sums
 from ..core.errors import ClrseqError
+from ..io.annotations import Annotations
 from ..io.dataset import Dataset, PathLike
 from ..io.matrix import Matrix, MemoryMatrix
 from ..io.passes.by_group import collect_by_group
 from ..io.passes.runner import Runner
+from ..io.passes.stream import Piece, Subset
 from ..io.sources import open_study
 from ..study.design.design import Design
 from ..study.gather import Form, Gathered, gather, request_for
+from ..study.held import pool_sums
 from ..study.preprocess.normalise import Normaliser
-from .changes import ChangedError, changed, fitted_source, notice_changes, witnessed
+from ..study.preprocess.source import Source
+from ..study.tested_values import (
+    TestedValues,
+    is_pooled_for_tests,
+    pooled_values,
+    precision_for,
+    rows_to_hold,
+    tested_values,
+)
+from .changes import ChangedError, changed, fitted_source, notice_changes, places_of, witnessed
 from .contrastive_expression import Contraster, design_subset
 from .record import Record
-
-
-def source_paths(dataset: Dataset, output: PathLike | None) -> list[str]:
-    """By which a file of results only finds its input, also after both have moved together."""
-    assert dataset.path is not None and output is not None
-    whole = dataset.path.resolve()
-    with suppress(ValueError):  # another drive has no relative path
-        return [str(whole), os.path.relpath(whole, Path(output).resolve().parent)]
-    return [str(whole)] * 2
 
 
 def _recorded_inputs(dataset: Dataset, fit: Record) -> list[Path]:
@@ -104,12 +106,63 @@ class FittedData:
         return design
 
     @cached_property
+    def _input(self) -> tuple[Dataset, Source]:
+        dataset = _input_of(self.dataset, self.fit, self.source)
+        return dataset, fitted_source(dataset, self.fit)
+
+    def _pools_of_cells(self, dataset: Dataset) -> Design:
+        """For a fit of pseudobulks: a design of the cells behind them."""
+        fit, design = self.fit, self.design
+        cells = places_of(dataset, fit.witness)
+        if not len(cells) or (cells < 0).any() or design.samples is None:
+            raise changed(dataset, "set of cells") if len(cells) else fit.needs_refit("the cells behind each sample")
+        assert fit.params.sample is not None
+        sheet = None if fit.params.sample in dataset.keys("obs") else fit.params.metadata
+        columns = Annotations(dataset, replace(fit.params.reading, metadata=sheet), [], quiet=True)
+        names = columns.samples(fit.params.sample).take(cells).texts()
+        pools = pd.MultiIndex.from_arrays([design.samples.texts(), design.is_case])
+        order = np.argsort(cells)
+        row = pools.get_indexer(pd.MultiIndex.from_arrays([names, fit.witness.is_case]))[order]
+        if (row < 0).any() or len(np.unique(row)) < len(pools):
+            raise changed(dataset, f"column {fit.params.sample!r}")
+        return replace(design.take(row), rows=cells[order])
+
+    def tested_values(self, runner: Runner) -> TestedValues:
+        """Every tested gene's values as the gene tests had them, in the order of the gene table.
+
+        Of very many cells, it gives the selection that was held, as a study of its own.
+        """
+        fit, steps = self.fit, self.fit.preprocessing
+        fit.require("gene_id", "the tests of every gene")
+        dataset, source = self._input
+        columns = source.genes.match(fit.gene_table(0))
+        if (columns < 0).any():
+            raise changed(dataset, "set of genes")
+        matrix = witnessed(dataset, source, fit)
+        by_totals = fit.params.size_factors == "total"
+        if fit.samples:
+            cells = self._pools_of_cells(dataset)
+            return pooled_values(cells, steps, columns, pool_sums(runner, matrix, cells, False), by_totals)
+        design = self.design
+        if is_pooled_for_tests(design):
+            return pooled_values(design, steps, columns, pool_sums(runner, matrix, design, steps.has_gaps), by_totals)
+        design = design.take(rows_to_hold(design, len(columns)))
+        depth = steps.normaliser(source.genes, source.genes.match(fit.genes)).depth
+
+        def read(piece: Piece) -> tuple[Array, Array, Array]:
+            totals = row_sums(gaps_as_zeros(piece.values))
+            return dense(piece.values[:, columns]), depth(piece) if steps.target_sum else totals, totals
+
+        ((stored, depths, totals),) = collect_by_group(runner, matrix, [Subset(design.rows)], [read], "Reading genes")
+        stored = stored.astype(precision_for(stored.size), copy=False)
+        return tested_values(design, steps, columns, np.arange(len(stored)), stored, depths, totals)
+
+    @cached_property
     def _rows(self) -> tuple[Matrix, Normaliser]:
         fit = self.fit
         if fit.samples:
             return MemoryMatrix(fit.samples.expression), Normaliser(None)
-        dataset = _input_of(self.dataset, fit, self.source)
-        source = fitted_source(dataset, fit)
+        dataset, source = self._input
         places = source.genes.match(fit.genes)
         if (places < 0).any():
             raise changed(dataset, "set of genes")

@@ -43,21 +43,9 @@ class PooledSamples:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profiles:
-    """The leading genes in the units that were tested, or in a random selection of very many cells."""
-
-    genes: list[str]
-    rows: pd.DataFrame  # `name`, `case` and `response`
-    before: Array  # rows × genes
-    after: Array  # without the covariates' effects and what the shared scores explain
-
-
-@dataclass(frozen=True, kw_only=True)
-class GeneTests:
-    table: pd.DataFrame  # every tested gene, response after response
-    is_log2: bool
-    shared_dims: int
-    profiles: list[Profiles]  # one for each response
+class Survival:
+    event_labels: list[str]  # the values of --event that were taken as the event
+    cases: pd.DataFrame  # each case unit's `name`, `time` and `event`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +62,8 @@ class Diagnostics:
     dimensions: pd.DataFrame  # `dimension`, `column`, `r2` and `pval`
     drivers: pd.DataFrame  # unmodelled columns that matter: `column`, `drives` and `r2`
     samples: pd.DataFrame  # `sample`, `role`, `n_cells`, `depth`, `detected`, `distance` and `outlier`
+    # Where depth follows a response or the group: `measure`, `column`, `r` and `pval`.
+    depth: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["measure", "column", "r", "pval"]))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,16 @@ from typing import Any
 from .. import __version__
 from ..core.errors import ClrseqError, not_found
 from ..core.options.fitting import FitOptions
-from ..io.dataset import Dataset
+from ..io.dataset import Dataset, PathLike
 from ..io.update import Update
 from .codec import decoded, encoded, texts
 from .fit_set import FitSet, Joint
+from .locations import INPUT, Location, locations_of, source_paths
 from .migration import FORMAT_VERSION, migrated
 from .record import Provenance, Record
 
 
-def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
+def provenance(dataset: Dataset, options: FitOptions, fit_file: PathLike | None) -> Provenance:
     libraries = {name: version(name) for name in ("anndata", "numpy", "scipy")}
     return Provenance(
         format_version=FORMAT_VERSION,
@@ -27,13 +29,14 @@ def provenance(dataset: Dataset, options: FitOptions) -> Provenance:
         versions={"python": platform.python_version(), **libraries},
         params=options,
         source=Path(dataset.name).name if dataset.path else None,
+        locations=locations_of(dataset, options, fit_file),
     )
 
 
 def add_records(update: Update, header: Provenance, records: FitSet) -> None:
     """Call this last: it lists the slots."""
     for record in records:
-        update.add[f"uns/{record.key}"] = encoded(record) | {"key": None}
+        update.add[f"uns/{record.key}"] = encoded(record) | {"key": None, "input_path": None}
     top = f"uns/{header.params.key_added}"
     if records.joint is not None:
         update.add[top] = encoded(header) | encoded(records.joint)
@@ -45,16 +48,33 @@ def section_update(records: Sequence[Record], name: str) -> Update:
     return Update(add={f"uns/{record.key}/{name}": encoded(getattr(record, name)) for record in records})
 
 
-def keep_records(update: Update, dataset: Dataset, source_paths: list[str]) -> None:
+def keep_records(update: Update, dataset: Dataset, output: PathLike | None) -> None:
     """For a copy without the matrix: keep every fit, and tell each where its matrix is."""
     update.keep = sorted(slots_of_all_fits(dataset))
     for key in fit_keys(dataset):
-        if (witness := dataset.uns_field(key, "witness")) is not None and not len(witness["source_paths"]):
-            update.add[f"uns/{key}/witness/source_paths"] = source_paths
+        witness = dataset.uns_field(key, "witness")
+        if witness is not None and not len(witness["source_paths"]):
+            update.add[f"uns/{key}/witness/source_paths"] = source_paths(dataset.path, output)
 
 
-def _record(key: str, stored: dict[str, Any]) -> Record:
-    return decoded(migrated(stored) | {"key": key}, Record, len(texts(stored["params"]["response"])))
+def remember_paths(update: Update, fits: Sequence[Record], source: PathLike | None, fit_file: PathLike | None) -> None:
+    """Stores each file's path as it is now, and as seen from the file that is written. `source` is a moved input."""
+    for fit in fits:
+        paths = {each.role: getattr(fit.params, each.role) for each in fit.locations if each.role != INPUT}
+        if fit.locations and (source or fit.input_path):
+            paths[INPUT] = source or fit.input_path
+        if paths:
+            locations = [Location.of(role, path, fit_file) for role, path in paths.items()]
+            update.add[f"uns/{fit.key}/locations"] = encoded(locations, list[Location])
+        if source is not None and len(fit.witness.rows):
+            update.add[f"uns/{fit.key}/witness/source_paths"] = source_paths(source, fit_file)
+
+
+def _record(dataset: Dataset, key: str, stored: dict[str, Any]) -> Record:
+    """Its options name their files as they can be found from here."""
+    record = decoded(migrated(stored) | {"key": key}, Record, len(texts(stored["params"]["response"])))
+    paths: dict[str, Any] = {each.role: each.found_from(dataset.path) for each in record.locations}
+    return replace(record, input_path=paths.pop(INPUT, None), params=replace(record.params, **paths))
 
 
 def fit_keys(dataset: Dataset) -> list[str]:
@@ -97,7 +117,7 @@ def load_fits(dataset: Dataset, key: str, group: str | None = None, allow_skippe
     if "groups" not in stored:
         if group is not None and group != stored.get("group"):
             raise ClrseqError(f"The fit {key!r} was not split into groups. Leave out --group.")
-        return FitSet([_record(key, stored)])
+        return FitSet([_record(dataset, key, stored)])
     joint = decoded(stored, Joint)
     groups = joint.groups
     if group is not None:
@@ -107,4 +127,6 @@ def load_fits(dataset: Dataset, key: str, group: str | None = None, allow_skippe
         joint = Joint(groups=groups)
         if groups["reason"].iloc[0] and not allow_skipped:
             raise ClrseqError(f"The group {group!r} was skipped by the fit. {groups['reason'].iloc[0]}")
-    return FitSet([_record(name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]], joint)
+    return FitSet(
+        [_record(dataset, name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]], joint
+    )

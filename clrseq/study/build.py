@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, indicator
+from ..core.arrays import Array, dense, indicator
 from ..core.errors import ClrseqError, UnfittableError, listing
 from ..core.notices import log
 from ..core.options.choices import Flavor, Scale
 from ..core.options.fitting import FitOptions
 from ..io.dataset import Expression
-from ..io.matrix import MemoryMatrix
+from ..io.matrix import Matrix, MemoryMatrix
+from ..io.passes.by_group import read_rows
 from ..io.passes.runner import Runner
 from ..io.passes.stream import Subset
 from .design.groups import design_of
@@ -23,6 +24,7 @@ from .design.pools import first_rows, unit_codes
 from .design.replication import varies_within
 from .design.row_table import RowTable
 from .inputs import Inputs
+from .preprocess.gaps import are_zeros_missing, refuse_bad_join, with_zeros_missing
 from .preprocess.gene_choice import VariableGeneChooser
 from .preprocess.gene_rules import GeneRules
 from .preprocess.normalise import KnownDepth, Normaliser, robust_depths
@@ -39,6 +41,7 @@ from .study import GroupStudy, Pooled, Study, pool_codes, reason_to_skip
 
 # The samples' sums are taken along with the first pass as long as they stay this small.
 _SUMS_BYTES = 3e8
+_WELL_OBSERVED = 0.8  # of the rows
 
 
 def _require_one_response_each(cells: RowTable, unit: Array) -> None:
@@ -96,7 +99,7 @@ def _survey(
 
 
 def _rows_are_samples(table: RowTable, survey: Survey) -> bool:
-    if table.n_cells is not None:
+    if table.n_cells is not None or survey.values.missing:
         return True
     # Cell types differ in their genes, so the largest speaks for the file.
     group = max(survey.groups, key=lambda group: survey.groups[group].values.rows)
@@ -113,7 +116,8 @@ def _normalisation(
     """A group's own part of the preprocessing. With TMM, its rows' `depths` are corrected in place."""
     if not needs_normalising(common.scale):
         return common
-    columns = {"share": found.statistics.mean, "detected": found.detected / len(rows)}
+    seen, share = found.detected / len(rows), found.statistics.mean
+    columns = {"share": share * seen / (share @ seen) if common.has_gaps else share, "detected": seen}
     depth_table = pd.DataFrame({"gene": source.genes.names, "gene_id": source.genes.ids, **columns})
     own = replace(common, target_sum=float(np.median(depths[rows])), depth=depth_table)
     if common.size_factors != "tmm":
@@ -153,6 +157,21 @@ def _seen_in_cells(table: RowTable, group: int, pooled: Pooled | None, pooled_in
     return None
 
 
+def _is_well_observed(seen: Array) -> Array:
+    """The paper's model takes only these, since it must fill their gaps. In sparse data, it takes the best tenth."""
+    return (seen > 0) & (seen >= min(_WELL_OBSERVED, np.quantile(seen[seen > 0], 0.9)))
+
+
+def _with_fill(runner: Runner, matrix: Matrix, group: GroupStudy) -> GroupStudy:
+    if not group.preprocessing.has_gaps:
+        return group
+    design = group.design
+    values = pd.DataFrame(
+        dense(read_rows(runner, matrix, [design.rows], [group.normaliser(group.genes)], "Reading")[0])
+    )
+    return replace(group, fill=values[design.is_case].mean().fillna(values.mean()).fillna(0).to_numpy())
+
+
 def build_study(runner: Runner, inputs: Inputs) -> Study:
     source, table, options, pooled_input = inputs.source, inputs.table, inputs.options, inputs.pooled_input
     original = source.expression
@@ -168,17 +187,26 @@ def build_study(runner: Runner, inputs: Inputs) -> Study:
         table, pooled = _pseudobulks(runner, inputs, scale)
         source = replace(source, expression=replace(original, matrix=MemoryMatrix(pooled.bulk.values)))
         scale = pooled.bulk.scale
-    matrix = source.expression.matrix
 
-    survey, members = _survey(runner, source, table, scale, options.hvg_flavor if rules.n_top else "variance")
-    depths = np.zeros(len(table.used))
+    flavor = options.hvg_flavor if rules.n_top else "variance"
+    survey, members = _survey(runner, source, table, scale, flavor)
+    zeros_are_missing = not pooled and are_zeros_missing(survey.values, survey.scale, options.zeros, original)
+    if zeros_are_missing:
+        source = replace(source, expression=with_zeros_missing(source.expression))
+        survey, members = _survey(runner, source, table, "linear" if survey.scale == "counts" else survey.scale, flavor)
+    else:
+        refuse_bad_join(survey.values, survey.scale, scale, survey.n_seen)
+    matrix = source.expression.matrix
+    depths, is_measured = np.zeros(len(table.used)), np.zeros(len(table.used), bool)
     for group, found in survey.groups.items():
         depths[members[group]] = found.by_row.depth
-    table = table.without(~is_filled(depths, survey.scale), "empty")
+        is_measured[members[group]] = found.by_row.detected > 0
+    table = table.without(~(is_measured if survey.values.missing else is_filled(depths, survey.scale)), "empty")
     table.require_cases()
     values = pooled.bulk.summary if pooled else survey.values
     common = _common_preprocessing(original, table, survey, values, used, options)
     common = replace(common, sets_features_aside=True, kept_features=source.kept_features)
+    common = replace(common, zeros_are_missing=zeros_are_missing, missing_share=survey.missing_share)
     common = replace(common, pooling=options.aggregate if pooled else pooled_input.aggregate if pooled_input else "")
     if pooled_input and pooled_input.scale == common.scale == "log":
         common = replace(common, log_base=pooled_input.log_recipe[0], log_total=pooled_input.log_recipe[1])
@@ -200,10 +228,11 @@ def build_study(runner: Runner, inputs: Inputs) -> Study:
         design, encodings, warnings = design_of(table, group, options, bool(common.rows_are_samples))
         found, in_cells = survey.groups[group], _seen_in_cells(table, group, pooled, pooled_input)
         seen, varies = found.detected / len(design.rows), found.statistics.variance > 0
+        has_many_gaps = ~_is_well_observed(seen) if common.has_gaps else np.zeros(len(seen), bool)
         chosen, dropped = rules.choose(
             seen if in_cells is None else in_cells,
             varies | as_given,
-            source.other_features,
+            {"not genes": source.other_features, "with many gaps": has_many_gaps},
             partial(chooser.choose, group, design.rows, steps[group].target_sum),
             "sample" if common.rows_are_samples and in_cells is None else "cell",
         )
@@ -228,7 +257,7 @@ def build_study(runner: Runner, inputs: Inputs) -> Study:
     skipped: dict[int, str] = {}
     for group in range(len(members)):
         try:
-            groups.append(group_study(group))
+            groups.append(_with_fill(runner, matrix, group_study(group)))
         except UnfittableError as error:
             skipped[group] = reason_to_skip(error, options)
     return Study(

@@ -43,9 +43,11 @@ class GroupStudy:
     sums: PoolSums | None  # by `pool_codes`
     genes_dropped: dict[str, int]
     warnings: list[str]
+    fill: Array | None = None  # where the fitted genes have gaps: their means among the cases
 
     def normaliser(self, columns: Array | None) -> Normaliser:
-        return Normaliser(columns, self.preprocessing.target_sum, self.depth)
+        """For a matrix in which these columns, or all, hold the fitted genes."""
+        return Normaliser(columns, self.preprocessing.target_sum, self.depth, self.fill)
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ class Study:
     @cached_property
     def families(self) -> list[Family]:
         """Of the whole study, since a grade that one group lacks does not change a response's kind."""
+        if self.options.event is not None:
+            return ["gaussian"]
         return [family_of(values[self.table.used], self.options.family) for values in self.table.responses.T]
 
     def fitted_rows(self, group: GroupStudy) -> tuple[Matrix, Normaliser]:

@@ -46,9 +46,10 @@ def test_the_cell_cycle_is_not_specific_to_differentiating_myoblasts():
     """The controls are growing cells, so they cycle too."""
     adata = read(DATA / "hsmm_myoblasts.h5ad")
     clrseq.fit(adata, groupby="Media", foreground="DM", background="GM", response="Pseudotime", contrastive_genes=0)
-    specific = set(clrseq.rank_genes(adata, by="score", origin="specific")["gene"])
-    assert not {"MKI67", "AURKB", "UBE2C", "CDC20", "FOXM1"} & specific
-    assert {"MYLPF", "TNNT2", "ACTC1"} <= specific
+    genes = clrseq.rank_genes(adata, by="score").set_index("gene")
+    assert (genes["shared_lower"][["MKI67", "AURKB", "UBE2C", "CDC20", "FOXM1"]] > 0.35).all()
+    assert (genes["shared_fraction"][["MYL4", "MYLPF", "TNNT2", "ACTC1"]] < 0.5).all()
+    assert genes["origin"]["MYL4"] == "specific"
 
 
 def test_autism_pseudobulks_have_no_heldout_signal(out):

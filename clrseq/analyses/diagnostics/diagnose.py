@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...core.arrays import Array, dense
 from ...core.errors import ClrseqError
+from ...io.passes.by_group import read_rows
 from ...io.passes.runner import Runner
 from ...results.sections import Diagnostics
 from ...results.storage import slots_of_all_fits
@@ -18,9 +19,9 @@ from ...study.design.reading import design_columns
 from ...study.design.replication import varies_within
 from ...study.preprocess.pooled_file import TOTAL_COLUMN
 from ...study.study import Study
-from ..genes.units import read_rows
 from ..model.estimate import Estimate
 from ..model.row_scores import RowScores
+from .depth import depth_links
 from .quality import sample_quality
 from .relations import DEPTH, DETECTED, DRIVING_PVAL, DRIVING_R2, as_columns, explained
 
@@ -163,5 +164,6 @@ def diagnose(
             drivers=pd.DataFrame(drivers, columns=["column", "drives", "r2"])
             .astype({"r2": float})
             .sort_values("r2", ascending=False),
+            depth=depth_links(estimate.group, options.response, options.groupby),
             samples=_sample_table(study, estimate, dense(values) if is_whole else np.empty(0)),
         )

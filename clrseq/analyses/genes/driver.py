@@ -1,42 +1,31 @@
-"""Testing every expressed gene of each group, on its unit of replication."""
+"""Testing every expressed gene of each group of a study."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...contrastive.blocks import RowBlocks
-from ...core.arrays import Array, dense, with_intercept
+from ...core.arrays import Array
 from ...core.options.fitting import FitOptions
 from ...core.resources import threads_for
-from ...io.gene_names import GeneNames
-from ...io.matrix import MemoryMatrix
-from ...io.passes.by_group import collect_by_group
 from ...io.passes.runner import Runner
-from ...io.passes.stream import Piece, Subset
-from ...results.sections import GeneTests, Profiles
+from ...linear_model import benjamini_hochberg
+from ...linear_model.splines import natural_spline
+from ...results.columns import COLUMNS
+from ...results.gene_sections import GeneTests
 from ...study.design.design import Design
-from ...study.preprocess.normalise import Normaliser
+from ...study.held import tested_values_of
 from ...study.study import GroupStudy, Study
-from ..model.estimate import Estimate
-from .regression import Sums
-from .response_tests import ResponseTests
-from .second_look import after_second_look, candidates
-from .shared_axes import axes_by_response
-from .sums import Job, sum_genes
-from .units import is_streamed, read_rows, sample_values, some_rows, tested_in_rows
-from .within_samples import Summand
-
-# The leading genes' profiles, and the second look at specific genes, use this many rows at most.
-_MOST_PROFILE_ROWS = 1000
-# How many leading genes have their profile kept, in each order.
-_LEADING = {"score": 60, "pval": 20, "effect": 10}
-_LEADING_FITTED = 10
+from ...study.tested_values import TestedValues
+from .curves import knots_for
+from .profiles import profiles_of
+from .standardised import shared_axes
+from .streaming import Request, stream
+from .table import Tester, run_tests
+from .values import Values
 
 
 @dataclass(frozen=True)
@@ -45,167 +34,78 @@ class TestedGenes:
     tests: GeneTests
 
 
-def _log2_factor(group: GroupStudy) -> float:
-    return math.log2(group.preprocessing.log_base or 2)
+def _variables(design: Design, options: FitOptions) -> Array:
+    """All whose slopes will be tested."""
+    variables = [design.responses, design.is_case]
+    if design.control_responses is not None:
+        variables.append(design.control_responses)
+    for response in design.responses.T if options.curve else ():
+        variables.append(natural_spline(response, knots_for(response[~np.isnan(response)]))[:, 1:])
+    return np.column_stack(variables)
 
 
-def _response_tests(group: GroupStudy, design: Design, shared: Sequence[Array]) -> list[ResponseTests]:
-    steps = group.preprocessing
-    # Logged cells were counts too.
-    has_trend = bool(steps.target_sum) or (steps.scale == "log" and not steps.rows_are_samples)
-    return [ResponseTests(design, index, scores, has_trend, _log2_factor(group)) for index, scores in enumerate(shared)]
+def axes_for(tested: TestedValues, options: FitOptions) -> Array:
+    if options.alpha == 0 or options.shared_dims == 0 or tested.design.is_case[tested.held_rows].all():
+        return np.empty((len(tested.columns), 0))
+    return shared_axes(tested)
 
 
-def _summands(tests: Sequence[ResponseTests]) -> list[Summand]:
-    return [part for each in tests for part in each.parts.values()]
-
-
-def _tables(
-    tests: Sequence[ResponseTests], sums: list[Sums], genes: GeneNames, tested: Array, values: Array | None
-) -> list[pd.DataFrame]:
-    names, remaining = pd.DataFrame({"gene": genes.names[tested], "gene_id": genes.ids[tested]}), iter(sums)
-    return [each.table([next(remaining) for _ in each.parts], names, values) for each in tests]
-
-
-def _leading(estimate: Estimate, tables: Sequence[pd.DataFrame], tested: Array) -> list[Array]:
-    """For each response, the positions among the tested genes of those that lead some order."""
-    found, fitted = [], np.searchsorted(tested, estimate.group.genes)
-    for table, scores in zip(tables, estimate.scores, strict=True):
-        strength = {"score": table["score"].abs(), "pval": -table["pval"], "effect": table["effect"].abs()}
-        best = [np.argsort(-strength[by].to_numpy(), kind="stable")[:count] for by, count in _LEADING.items()]
-        best += [
-            fitted[np.argsort(-np.abs(scores[by]))[:_LEADING_FITTED]] for by in ("loading", "association", "weight")
-        ]
-        found.append(pd.unique(np.concatenate(best)))
-    return found
-
-
-def _profiles(design: Design, rows: Array, response: int, genes: Array, values: Array, shared: Array) -> Profiles:
-    """`values` and `shared` are for `rows`. The nuisance effects are those of the specific test."""
-    observed, is_case = design.responses[rows, response], design.is_case[rows]
-    nuisance, known = np.hstack([design.covariates[rows], shared]), ~np.isnan(observed)
-    for group in (is_case, ~is_case):
-        nuisance[group] -= nuisance[group].sum(axis=0) / max(group.sum(), 1)
-    columns = with_intercept(np.column_stack([observed, nuisance]))[known]
-    effects = np.linalg.lstsq(columns, values[known], rcond=None)[0][2:]
-    return Profiles(
-        genes=list(genes),
-        rows=pd.DataFrame({"name": design.names[rows].astype(str), "case": is_case, "response": observed}),
-        before=values.astype(np.float32),
-        after=(values - nuisance @ effects).astype(np.float32),
-    )
-
-
-def _result(
-    group: GroupStudy,
-    tested: Array,
-    tables: list[pd.DataFrame],
-    shared: Sequence[Array],
-    profiles: list[Profiles],
-    options: FitOptions,
-) -> TestedGenes:
-    table = pd.concat([each.assign(response=name) for each, name in zip(tables, options.response, strict=True)])
-    # As categories, repeated words take a byte each in the file.
-    words = {name: pd.CategoricalDtype(pd.Index(table[name].unique(), dtype=object)) for name in ("origin", "response")}
-    tests = GeneTests(
-        table=table.astype(words),
-        is_log2=group.preprocessing.log_base is not None,
-        shared_dims=min(each.shape[1] for each in shared),
-        profiles=profiles,
-    )
-    return TestedGenes(tested, tests)
-
-
-def _test_held(
-    estimate: Estimate, design: Design, genes: GeneNames, tested: Array, values: Array, options: FitOptions
-) -> TestedGenes:
-    group, everyone = estimate.group, np.arange(len(values))
-    most = estimate.model.parameters.S.shape[1] * (options.alpha > 0)
-    if design is not group.design:
-        # The model's dimensions suit the cells; the samples may be far fewer.
-        most = min(most, *(max(1, design.n_units(cases) // 3) for cases in (True, False)))
-    moments = RowBlocks(values, design.responses, design.covariates, 0 * everyone).moments()
-    shared = [values @ axes for axes in axes_by_response(moments, most)]
-    del moments
-    tests = _response_tests(group, design, shared)
-    (sums,) = sum_genes(Runner(), MemoryMatrix(values), [Job(everyone, Normaliser(None), _summands(tests))])
-    tables, rows = _tables(tests, sums, genes, tested, values), some_rows(design, _MOST_PROFILE_ROWS)
-    tables = [
-        after_second_look(table, design, index, rows, values[np.ix_(rows, candidates(table))])
-        for index, table in enumerate(tables)
-    ]
-    profiles = [
-        _profiles(
-            design,
-            rows,
-            index,
-            genes.names[tested[best]],
-            values[np.ix_(rows, best)] * _log2_factor(group),
-            shared[index][rows],
-        )
-        for index, best in enumerate(_leading(estimate, tables, tested))
-    ]
-    return _result(group, tested, tables, shared, profiles, options)
-
-
-def _shared_scores(normaliser: Normaliser, axes: Sequence[Array], piece: Piece) -> list[Array]:
-    rows = normaliser(piece)
-    return [rows @ each for each in axes]
-
-
-def _test_streamed(
-    runner: Runner, study: Study, estimates: Sequence[Estimate], options: FitOptions
-) -> Iterator[TestedGenes]:
-    """Each step is one pass for all these groups."""
-    groups, genes = [estimate.group for estimate in estimates], study.genes
-    matrices, normalisers = zip(*map(study.fitted_rows, groups), strict=True)
-    scorers = [partial(_shared_scores, n, e.test_axes or []) for n, e in zip(normalisers, estimates, strict=True)]
-    shared = collect_by_group(
-        runner, matrices[0], [Subset(group.design.rows) for group in groups], scorers, "Scoring rows"
-    )
-    tested, places = list(map(tested_in_rows, groups)), range(len(groups))
-    tests = [_response_tests(groups[i], groups[i].design, shared[i]) for i in places]
-    jobs = [Job(groups[i].design.rows, groups[i].normaliser(tested[i]), _summands(tests[i])) for i in places]
-    sums = sum_genes(runner, study.matrix, jobs)
-    tables = [_tables(tests[i], sums[i], genes, tested[i], None) for i in places]
-
-    leading = [_leading(estimates[i], tables[i], tested[i]) for i in places]
-    rows = [some_rows(group.design, _MOST_PROFILE_ROWS) for group in groups]
-    # For each response its leading genes, then for each response the genes that get a second look.
-    wanted = [[*leading[i], *map(candidates, tables[i])] for i in places]
-    readers = [groups[i].normaliser(tested[i][np.concatenate(wanted[i])]) for i in places]
-    found = read_rows(runner, study.matrix, [groups[i].design.rows[rows[i]] for i in places], readers, "Reading genes")
-    for i, group in enumerate(groups):
-        values = np.split(dense(found[i]) * _log2_factor(group), np.cumsum(list(map(len, wanted[i]))), axis=1)
-        final = [
-            after_second_look(table, group.design, index, rows[i], values[len(tables[i]) + index])
-            for index, table in enumerate(tables[i])
-        ]
-        profiles = [
-            _profiles(
-                group.design, rows[i], index, genes.names[tested[i][best]], values[index], shared[i][index][rows[i]]
-            )
-            for index, best in enumerate(leading[i])
-        ]
-        yield _result(group, tested[i], final, shared[i], profiles, options)
-
-
-def run_gene_tests(runner: Runner, study: Study, estimates: Sequence[Estimate]) -> list[TestedGenes]:
-    options = study.options
-    streamed = [each for each in estimates if is_streamed(each.group)]
-    held = [each.group for each in estimates if not is_streamed(each.group) and not each.group.design.tested_by_means]
-    readers = [group.normaliser(tested_in_rows(group)) for group in held]
-    rows = read_rows(runner, study.matrix, [group.design.rows for group in held], readers, "Reading genes")
-    from_passes, results = _test_streamed(runner, study, streamed, options), []
-    for estimate in estimates:
-        group, design = estimate.group, estimate.group.design
-        if is_streamed(group):
-            results.append(next(from_passes))
-            continue
-        if design.tested_by_means:
-            design, (tested, values) = design.pooled, sample_values(runner, study, group, options)
+def _testers(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[tuple[GroupStudy, Tester]]:
+    """Groups that cannot be held whole come last, since they share a pass."""
+    options, waiting, requests = study.options, [], []
+    for group, tested in tested_values_of(runner, study, groups):
+        with threads_for(tested.held.size):
+            axes = axes_for(tested, options)
+        if tested.is_whole:
+            scores = np.nan_to_num(tested.held, copy=group.preprocessing.has_gaps) @ axes.astype(tested.held.dtype)
+            yield group, Tester(tested, Values(tested.held, tested.weights), scores.astype(float), options)
         else:
-            tested, values = tested_in_rows(group), dense(rows.pop(0))
-        with threads_for(values.size):
-            results.append(_test_held(estimate, design, study.genes, tested, values, options))
-    return results
+            waiting.append(group)
+            requests.append(Request(tested, _variables(tested.design, options), axes))
+    for group, request, (values, scores) in zip(waiting, requests, stream(runner, study.matrix, requests), strict=True):
+        yield group, Tester(request.tested, values, scores, options)
+
+
+def _test_group(study: Study, group: GroupStudy, tester: Tester, also: Array) -> TestedGenes:
+    columns, design = tester.tested.columns, tester.tested.design
+    names = {"gene": study.genes.names[columns], "gene_id": study.genes.ids[columns]}
+    tables, profiles, evidence = [], [], []
+    for index, response in enumerate(study.options.response):
+        result = run_tests(tester, index)
+        tables.append(pd.DataFrame(names | result.columns).assign(response=response))
+        profiles.append(profiles_of(tester, index, result, names["gene"], np.searchsorted(columns, also[:, index])))
+        evidence.append(result.evidence)
+    table = pd.concat(tables, ignore_index=True)
+    # As categories, repeated words take a byte each in the file.
+    words = [name for name, column in COLUMNS.items() if column.words is not None and column.in_var and name in table]
+    for name in [*words, "response"]:
+        table[name] = pd.Categorical(table[name], pd.Index(table[name].unique(), dtype=object))
+    tests = GeneTests(
+        table=table,
+        is_log2=group.preprocessing.log_base is not None,
+        shared_dims=tester.shared.shape[1],
+        has_own_slopes=design.unit.endswith("_samples") and design.n_units(cases=True) > 1,
+        profiles=profiles,
+        evidence=evidence,
+    )
+    return TestedGenes(columns, tests)
+
+
+def _with_global_fdr(results: list[TestedGenes]) -> list[TestedGenes]:
+    whole = pd.concat([each.tests.table[["effect_pval", "response"]].astype({"response": str}) for each in results])
+    adjusted = whole.groupby("response")["effect_pval"].transform(lambda pval: benjamini_hochberg(pval.to_numpy()))
+    parts = np.split(adjusted.to_numpy(), np.cumsum([len(each.tests.table) for each in results])[:-1])
+    return [
+        replace(each, tests=replace(each.tests, table=each.tests.table.assign(global_padj=part)))
+        for each, part in zip(results, parts, strict=True)
+    ]
+
+
+def run_gene_tests(runner: Runner, study: Study, profiled: Mapping[int, Array]) -> list[TestedGenes]:
+    """Of the groups in `profiled`, which names further columns whose values to keep: genes × responses."""
+    found = {}
+    for group, tester in _testers(runner, study, [group for group in study.groups if group.index in profiled]):
+        with threads_for(tester.tested.held.size):
+            found[group.index] = _test_group(study, group, tester, profiled[group.index])
+    results = [found[index] for index in profiled]
+    return _with_global_fdr(results) if study.options.split_by else results

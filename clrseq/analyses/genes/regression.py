@@ -1,98 +1,96 @@
-"""The least-squares slope of every gene on one variable, from a single pass over the rows."""
+"""Every gene's regression on independent units, and a look at what each unit adds to it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ... import linear_model
 from ...core.arrays import Array
-from ...linear_model import LinearFit, t_test
+from ...linear_model import LinearFit, ModelMatrix
+from ...linear_model.fitting import residuals
+from ...linear_model.random_effects import fit_beside_random_effects
+from ...linear_model.skewness import tail_widening
+from ...linear_model.sums import gene_blocks
+from .values import Values
+
+# The tail matters only for genes that are in it.
+_IN_TAIL = 0.05
+# Too low a variance ratio leaves confounding in, while too high a one costs only a little precision. A few controls'
+# components are rough and leave more in, so the caution is doubled where there are this many rows for each.
+_CAUTION = 2
+_ROWS_TO_SPARE = 5
+MOST_COMPONENTS = 10
 
 
 @dataclass(frozen=True)
-class Sums:
-    """What a regression needs of the expression `X`."""
-
-    dense: Array  # (its dense columns)ᵀ X
-    by_code: Array  # the sum of weight × row for each code
-    squares: Array  # of each gene, over its rows
-
-
-@dataclass(frozen=True)
-class Slopes:
-    fit: LinearFit
-    # For slopes that are compared across paired samples: each sample's code, its part in the effect, its residuals.
-    samples: Array | None = None
-    influence: Array | None = None
-    residuals: Array | None = None
-
-    @property
-    def effect(self) -> Array:
-        return t_test(self.fit).effect
-
-    @property
-    def variance(self) -> Array:
-        return self.fit.variance
-
-    @property
-    def unscaled(self) -> float:
-        return float(self.fit.unscaled.item())
-
-    @property
-    def freedom(self) -> int:
-        return 0 if np.isnan(self.unscaled) else int(self.fit.df_residual[0])
-
-
-def left_by(variable: Array, basis: Array) -> Array:
-    """Zero if the basis explains it all."""
-    left = variable - basis @ (basis.T @ variable)
-    return left if left @ left > 1e-10 * ((variable - variable.mean()) ** 2).sum() > 0 else np.zeros(len(left))
-
-
-def left_over(squares: Array, explained: Array) -> Array:
-    """Exactly zero where only rounding error is left."""
-    return np.where((left := squares - explained) > 1e-13 * squares, left, 0)
-
-
 class Regression:
-    """`gene ~ nuisance + variable`, over the rows in a mask. The arrays have an entry for every row."""
+    values: Values
+    matrix: ModelMatrix
+    units: Array  # each row's code among the design's units, or -1
+    is_within: bool = False  # whether the rows are the samples' own slopes
 
-    codes: Array | None = None
-    weights: Array | None = None
+    @cached_property
+    def fit(self) -> LinearFit:
+        sums = self.values.sums(self.matrix.columns)
+        return LinearFit.of(sums.without(self.matrix.n_nuisance), self.matrix.lengths)
 
-    def __init__(self, rows: Array, nuisance: Array, variable: Array) -> None:
-        self.rows = rows
-        self.matrix = linear_model.ModelMatrix.of(variable[rows], nuisance[rows])
-        self.length = float(self.matrix.lengths[0])
-        self.freedom = int(rows.sum()) - self.matrix.n_nuisance - bool(np.isfinite(self.length))
-        self.columns = np.zeros((len(rows), self.matrix.columns.shape[1]))
-        self.columns[rows] = self.matrix.columns
+    def beside(self, scores: Array) -> LinearFit:
+        """The fit with a random effect along each of the scores."""
+        matrix = self.matrix
+        scores = scores - matrix.nuisance @ (matrix.nuisance.T @ scores)
+        scores /= np.linalg.norm(scores) or 1
+        sums = self.values.sums(np.hstack([matrix.nuisance, scores, matrix.terms]))
+        is_rough = scores.shape[1] < MOST_COMPONENTS and len(scores) >= _ROWS_TO_SPARE * scores.shape[1]
+        caution = 2 * _CAUTION if is_rough else _CAUTION
+        return fit_beside_random_effects(sums.without(matrix.n_nuisance), matrix.lengths[0], caution)
 
-    def residual_variance(self, sums: Sums) -> Array:
-        return np.nan_to_num(self.slopes(sums).variance)
+    def whitened(self, genes: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Blocks of genes, with the terms (terms × rows × genes) and the values (rows × genes) in the held rows.
 
-    def slopes(self, sums: Sums) -> Slopes:
-        weights = linear_model.Weights.by_row(np.ones(self.rows.sum()), len(sums.squares))
-        whole = linear_model.Sums.streamed(self.matrix.columns, weights, sums.dense, sums.squares)
-        whole = replace(whole, gram=whole.gram.round())  # the columns are orthonormal
-        return Slopes(LinearFit.of(whole.without(self.matrix.n_nuisance), self.matrix.lengths))
+        Both are free of the nuisance, weighted so that all rows are equally precise, and zero for a gap.
+        """
+        rows = self.values.held_rows
+        nuisance, terms = self.matrix.nuisance[rows], self.matrix.terms[rows]
+        for block in gene_blocks(len(genes), len(rows)):
+            weights = self.values.held_weights.for_genes(genes[block])
+            roots, n_patterns = np.sqrt(weights.table), weights.table.shape[1]
+            variables = np.array(
+                [roots * residuals(np.tile(term[:, None], n_patterns), nuisance, weights.table) for term in terms.T]
+            )
+            values = self.values.held[:, genes[block]].astype(float)
+            values[np.isnan(values)] = 0
+            values = residuals(values, nuisance, weights) * roots[:, weights.pattern]
+            yield genes[block], variables[:, :, weights.pattern], values
 
-    def by_sample(self, sums: Sums, values: Array, samples: Array) -> Slopes:
-        """As `slopes`, where the rows are at hand and each is a sample."""
-        columns = self.columns[self.rows]
-        return replace(
-            self.slopes(sums),
-            samples=samples[self.rows],
-            influence=columns[:, -1] / (self.length or 1),
-            residuals=values[self.rows] - columns @ sums.dense,
-        )
+    def widening(self, coefficients: Array, pval: Array) -> Array:
+        """How far skewness widens the tail of each gene's test of some terms. The others have a coefficient of 0."""
+        factors = np.ones(len(pval))
+        if self.is_within:  # no variable is shuffled in a mean of slopes
+            return factors
+        scaled = np.nan_to_num(coefficients * np.where(np.isinf(self.matrix.lengths), 0, self.matrix.lengths)[:, None])
+        rows_for_each = self.values.n_rows / max(len(self.values.held), 1)
+        for genes, variables, values in self.whitened(np.flatnonzero(pval < _IN_TAIL)):
+            fitted = np.einsum("kig,kg->ig", variables, scaled[:, genes])
+            factors[genes] = tail_widening(fitted, values, pval[genes], rows_for_each)
+        return factors
 
+    def parts(self, genes: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For one term: blocks of genes, with the term scaled to a length of 1, and the residuals."""
+        for block, (variable,), values in self.whitened(genes):
+            variable /= np.maximum(np.linalg.norm(variable, axis=0), 1e-100)
+            yield block, variable, values - variable * np.einsum("ij,ij->j", variable, values)
 
-class SampleMeans:
-    """The mean of each code's rows."""
+    @cached_property
+    def by_unit(self) -> tuple[Array, Array]:
+        """The same for all genes at once, where the units are few."""
+        blocks = list(self.parts(np.arange(self.values.held.shape[1])))
+        return np.hstack([block[1] for block in blocks]), np.hstack([block[2] for block in blocks])
 
-    def __init__(self, codes: Array) -> None:
-        self.rows, self.columns = np.ones(len(codes), bool), np.empty((len(codes), 0))
-        self.codes, self.weights = codes, 1 / np.bincount(codes)[codes]
+    def rows_shared_with(self, other: Regression) -> tuple[Array, Array]:
+        """The held rows of the units that both have, here and there."""
+        ours, theirs = (each.units[each.values.held_rows] for each in (self, other))
+        common, here, there = np.intersect1d(ours, theirs, return_indices=True)
+        return here[common >= 0], there[common >= 0]

@@ -28,9 +28,9 @@ from ...results.sections import CrossValidation
 from ...study.gather import Gathered, gather, request_for
 from ...study.preprocess.preprocessing import Preprocessing
 from ...study.study import GroupStudy, Study, reason_to_skip
-from ..genes.shared_axes import axes_by_response
-from ..genes.units import is_streamed
 from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
+
+_LEADING_GENES = 10
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,16 @@ class Estimate:
     fold: Array
     heldout: HeldOut
     ridges: FoldedRidges
-    test_axes: list[Array] | None  # over the fitted genes, where the rows are too many to hold
     pool_means: Array | None
     cv: CrossValidation | None
     notes: list[str]
+
+    @property
+    def leading_genes(self) -> Array:
+        """The columns of the matrix that lead the model's own orders: genes × responses."""
+        orders = ("loading", "association", "weight")
+        best = [[np.argsort(-np.abs(scores[by]))[:_LEADING_GENES] for by in orders] for scores in self.scores]
+        return self.group.genes[np.reshape(best, (len(best), -1)).T]
 
 
 def _ridges(folds: Folds, model: Model, heldout: HeldOut, family: str) -> FoldedRidges:
@@ -104,7 +110,6 @@ def _estimate(group: GroupStudy, fold: Array, gathered: Gathered, options: FitOp
     model = Model(solution.parameters, offsets)
     scores, at_floor = model_scores(model.parameters, moments), em.floors_reached(problem, model.parameters)
     preprocessing = _with_moments(group.preprocessing, moments)
-    test_axes = axes_by_response(moments, dims.shared * (options.alpha > 0)) if is_streamed(group) else None
     del moments, problem  # the folds need room for Gram matrices of their own
     try:
         heldout = heldout or validate(folds, Setting(dims, options.alpha))
@@ -120,7 +125,6 @@ def _estimate(group: GroupStudy, fold: Array, gathered: Gathered, options: FitOp
         fold=fold,
         heldout=heldout,
         ridges=_ridges(folds, model, heldout, options.family),
-        test_axes=test_axes,
         pool_means=gathered.unit_means,
         cv=cv,
         notes=notes,

@@ -10,12 +10,15 @@ import pandas as pd
 
 from ...contrastive.predictors.accuracy import Accuracy, cross_fitted, within_unseen_levels
 from ...contrastive.predictors.links import Link, area_under_curve, deviance_explained, working_response
-from ...core.arrays import Array
+from ...core.arrays import Array, mean_by
 from ...core.options.choices import Family
 from ...core.options.fitting import FitOptions
+from ...linear_model.cox import concordance
 from ...results.record import combined
 from ...results.sections import Predictors
 from ...study.design.design import Design
+from ...study.study import GroupStudy
+from ..diagnostics.depth import depth_measure, r_squared_beyond_depth
 from .estimate import Estimate
 from .row_scores import RowScores
 
@@ -27,6 +30,23 @@ def _by_unit(design: Design, rows: Array, **columns: Array) -> pd.DataFrame:
         return pd.DataFrame({"name": design.names[rows], **columns})
     table = pd.DataFrame({"name": design.units.take(rows).texts(), **columns})
     return table.groupby("name", as_index=False).agg(dict.fromkeys(columns, "mean") | {"observed": "first"})
+
+
+def _with_checks(accuracy: Accuracy, group: GroupStudy, rows: Array, columns: Array) -> Accuracy:
+    """Adds R² beyond depth, and concordance. `columns` holds the response, and the two models' predictions."""
+    design = group.design
+    _, first, unit = np.unique(
+        design.pool[rows] if design.judged_by_means else rows, return_index=True, return_inverse=True
+    )
+    logs = depth_measure(group)[1][rows]
+    means = mean_by(unit, len(first), np.column_stack([columns, logs, design.covariates[rows]]))
+    predicted = means[:, 1:3]
+    beyond = r_squared_beyond_depth(means[:, 0], predicted, means[:, 3], means[:, 4:])
+    accuracy = replace(accuracy, beyond_depth_clr=beyond[0], beyond_depth_total=beyond[1])
+    if design.time is None or design.event is None:
+        return accuracy
+    clr, total = (concordance(risk, design.time[rows[first]], design.event[rows[first]] == 1) for risk in predicted.T)
+    return replace(accuracy, concordance_clr=clr[0], concordance_total=total[0], concordance_se=total[1])
 
 
 def _response_results(
@@ -60,6 +80,7 @@ def _response_results(
         units=units,
         link=link,
     )
+    accuracy = _with_checks(accuracy, estimate.group, rows, np.column_stack([targets[1], contrastive, linear]))
     judged = table
     if spent and family != "gaussian":
         # Predictions that were moved to their own level's mean have seen the answer, and these have no baseline.

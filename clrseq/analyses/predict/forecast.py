@@ -9,7 +9,7 @@ import numpy as np
 
 from ...contrastive.parameters import Parameters
 from ...contrastive.sampler.chains import mixture_quantile, predictive_parts
-from ...core.arrays import Array, row_sums, stored_values, with_intercept, with_values
+from ...core.arrays import Array, gaps_as_zeros, genes_by_row, row_sums, stored_values, with_intercept, with_values
 from ...io.passes.stream import Piece
 from ...results.record import Record
 from ...study.preprocess.normalise import Normaliser
@@ -108,7 +108,10 @@ class Forecaster:
         return total[None], np.where(filled[:, None] > 0, rows @ weights - design @ (centre @ weights), np.nan)
 
     def _is_filled(self, piece: Piece) -> Array:
-        return np.ones(len(piece.rows)) if self.keeps_zeros else 1.0 * (row_sums(piece.values) != 0)
+        totals = row_sums(piece.values)
+        if np.isnan(totals).any():
+            return 1.0 * (genes_by_row(gaps_as_zeros(piece.values)) > 0)
+        return np.ones(len(totals)) if self.keeps_zeros else 1.0 * (totals != 0)
 
     def _bounds(self, means: Array, deviations: Array) -> list[Array]:
         if self.uses_errors:

@@ -11,32 +11,35 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dense
 from ...core.errors import ClrseqError, listing
 from ...core.notices import log
 from ...core.options.choices import Aggregate, Scale
 from ...io.dataset import Dataset
 from ...io.gene_names import GeneNames
 from ...io.matrix import Matrix, MemoryMatrix
+from ...io.passes.by_group import read_rows
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Subset
 from ...results.record import Record
 from ...study.design.pools import first_rows
 from ...study.design.row_table import RowTable
 from ...study.preprocess.conversion import NewValues, conversion_for, scale_of_new
+from ...study.preprocess.gaps import are_zeros_missing, refuse_bad_join, with_zeros_missing
 from ...study.preprocess.normalise import Normaliser
 from ...study.preprocess.pooled_file import PooledFile, pooled_file
 from ...study.preprocess.pooling import aggregate
-from ...study.preprocess.scale import log_recipe, needs_normalising
+from ...study.preprocess.scale import guess_scale, log_recipe, needs_normalising
 from ...study.preprocess.signatures import probe_of
 from ...study.preprocess.source import Source
 from ...study.preprocess.survey import Survey, first_rows_of, take_survey
+from ...study.preprocess.values import LARGEST_LOG
 from .new_design import pool_of_cells
 from .request import PredictOptions
 
 # A gene that is zero in every new row counts as absent if chance would do that less often than this.
 _ABSENT_CHANCE = 1e-4
-_LARGEST_LOG = 64
+_FEWEST_FOR_OWN_MEAN = 5
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ def _described(
         base = options.log_base
     elif pooled_input and pooled_input.scale == "log":
         base, total = base or pooled_input.log_recipe[0], None
-    elif values.smallest >= 0 and values.largest <= _LARGEST_LOG:
+    elif values.smallest >= 0 and values.largest <= LARGEST_LOG:
         base, total = log_recipe(first_rows_of(expression.matrix, rows), base)
     places, ratio = source.genes.match(fit.genes), np.nan
     if steps.spread is not None and values.rows > 2 and (usable := (places >= 0) & (steps.spread > 0)).any():
@@ -137,8 +140,16 @@ def _described(
             usable &= steps.case_mean >= np.median(steps.case_mean[usable])
         variance = reduce(operator.add, (group.statistics for group in survey.groups.values())).variance
         ratio = float(np.median(np.sqrt(variance[places[usable]]) / steps.spread[usable]))
-    could_be_logged, was_given = values.largest <= _LARGEST_LOG, options.log_base is not None
+    could_be_logged, was_given = values.largest <= LARGEST_LOG, options.log_base is not None
     return NewValues(scale, base, total, ratio, could_be_logged, expression.alternatives, expression.name, was_given)
+
+
+def _filling(runner: Runner, matrix: Matrix, rows: Array, normaliser: Normaliser, fitted_mean: Array) -> Normaliser:
+    """A gap takes its gene's mean in the new cohort, which may be shifted; or in the fit, if few new rows have it."""
+    if not len(rows):
+        return normaliser
+    values = pd.DataFrame(dense(read_rows(runner, matrix, [rows], [replace(normaliser, fill=None)], "Reading")[0]))
+    return replace(normaliser, fill=np.where(values.count() >= _FEWEST_FOR_OWN_MEAN, values.mean(), fitted_mean))
 
 
 def read_new_rows(
@@ -150,6 +161,16 @@ def read_new_rows(
     places, pooled_input = [genes.match(fit.genes) for fit in fits], pooled_file(dataset, expression)
     used = np.flatnonzero(design.groups.codes >= 0)
     survey = take_survey(runner, expression, [Subset(used)], "asis", "variance", probe_of(genes))
+    scale_given = options.input_scale if options.input_scale != "auto" else first.params.input_scale
+    looks_like = (guess_scale(survey.values) or "linear") if scale_given == "auto" else scale_given
+    if not first.preprocessing.zeros_are_missing:
+        if are_zeros_missing(survey.values, looks_like, first.params.zeros, expression):
+            log.info("Zeros in the new data are read as not measured.")
+            expression = with_zeros_missing(expression)
+            source = replace(source, expression=expression)
+            survey = take_survey(runner, expression, [Subset(used)], "asis", "variance", probe_of(genes))
+        else:
+            refuse_bad_join(survey.values, looks_like, scale_given, survey.n_seen)
     found = survey.groups[0]
     pools = _pools_cells(first, design, pooled_input)
     n_cells = pooled_input.n_cells if pooled_input else None
@@ -160,6 +181,8 @@ def read_new_rows(
     for index, (fit, columns) in enumerate(zip(fits, places, strict=True)):
         absent.append(_absent(fit, genes, columns, found.detected, int((pooled.groups.codes == index).sum())))
         present.append((columns >= 0) & ~absent[-1][columns])
+        if survey.values.missing:
+            present[-1] &= found.detected[columns] > 0
         _report_overlap(fit, genes, columns, present[-1], options.min_overlap)
 
     asked = (
@@ -203,4 +226,11 @@ def read_new_rows(
         else Normaliser(columns[mask])
         for fit, columns, mask, gone in zip(fits, places, present, absent, strict=True)
     ]
+    if survey.values.missing:
+        normalisers = [
+            _filling(
+                runner, matrix, np.flatnonzero(pooled.groups.codes == index), each, fit.preprocessing.case_mean[mask]
+            )
+            for index, (fit, each, mask) in enumerate(zip(fits, normalisers, present, strict=True))
+        ]
     return NewRows(pooled, matrix, normalisers, present, keeps_zeros)

@@ -28,6 +28,13 @@ class Accuracy:
     auc: float = np.nan
     brier: float = np.nan
     deviance_explained: float = np.nan
+    # Where depth follows the response: R² for what depth leaves of it.
+    beyond_depth_clr: float = np.nan
+    beyond_depth_total: float = np.nan
+    # For survival.
+    concordance_clr: float = np.nan
+    concordance_total: float = np.nan
+    concordance_se: float = np.nan
 
     def reach(self, level: float) -> float:
         """Half the width of an interval, in errors. With few units the error itself is uncertain."""

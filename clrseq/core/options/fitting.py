@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from ..errors import ClrseqError
 from .checks import as_tuple, number_or_word, require_choice, require_range
-from .choices import Aggregate, Family, Flavor, Layout, Scale, SizeFactors
+from .choices import Aggregate, Family, Flavor, Layout, Scale, SizeFactors, Zeros
 from .described import BULK, DESIGN, GENES, MODEL, RUN, VALUES, described
 from .reading import Reading
 
@@ -20,7 +20,9 @@ _GENE_LIST = {"typed_as": Path, "given_as": "str | PathLike | Sequence[str] | No
 
 _WANTED: dict[str, tuple[Any, str]] = {
     "groupby": (str, "a column's name"),
-    **dict.fromkeys(["sample", "id_column", "split_by", "gene_mask", "gene_symbols"], (str | None, "a column's name")),
+    **dict.fromkeys(
+        ["sample", "event", "id_column", "split_by", "gene_mask", "gene_symbols"], (str | None, "a column's name")
+    ),
     **dict.fromkeys(["response", "covariate"], (str | list | tuple | None, "a column's name, or a list of them")),
     "metadata": (str | os.PathLike | None, "the path of a sheet (join a DataFrame to obs yourself)"),
     **dict.fromkeys(["n_top_genes", "min_cells", "seed"], (Integral, "a whole number")),
@@ -42,6 +44,16 @@ class FitOptions:
     response_order: tuple[str, ...] = described(
         "The response's values from lowest to highest, as in mild,moderate,severe.", "LIST", DESIGN, (), **_NAMES
     )
+    event: str | None = described(
+        "For survival: the column that says whether the event happened. The response is then the time.",
+        "COL",
+        DESIGN,
+        None,
+    )
+    event_value: tuple[str, ...] = described(
+        "The value of --event that means the event, where its coding does not show it.", "LABEL", DESIGN, (), **_LABELS
+    )
+    curve: bool = described("Also fit each gene with a curve, as for dose or time.", None, DESIGN, False)
     control_response: bool = described(
         "The controls have the response too: test whether each gene's slope differs in them.", None, DESIGN, False
     )
@@ -80,6 +92,9 @@ class FitOptions:
         "SCALE",
         VALUES,
         "auto",
+    )
+    zeros: Zeros = described(
+        "auto, missing or measured. auto takes zeros among intensities as not measured.", "MEANING", VALUES, "auto"
     )
     size_factors: SizeFactors = described(
         "tmm resists a few abundant genes; total is the plain sum. auto is tmm for samples, and total for cells.",
@@ -161,6 +176,7 @@ class FitOptions:
         self.contrastive_genes = number_or_word("--contrastive-genes", self.contrastive_genes, 0, ("auto", "all"))
         require_choice("input scale", self.input_scale, Scale)
         require_choice("kind of size factor", self.size_factors, SizeFactors)
+        require_choice("meaning of zeros", self.zeros, Zeros)
         require_choice("family", self.family, Family)
         require_choice("HVG flavor", self.hvg_flavor, Flavor)
         require_choice("way to aggregate", self.aggregate, Aggregate)
@@ -172,6 +188,19 @@ class FitOptions:
         require_range("--seed", self.seed, 0, 2**32 - 1)
         self._check_together()
 
+    def _check_survival(self) -> None:
+        if len(self.response) > 1:
+            raise ClrseqError("--event goes with one --response, the time. Fit each under its own --key-added.")
+        others = {
+            "--curve": self.curve,
+            "--control-response": self.control_response,
+            "--response-order": self.response_order,
+            "--family": self.family != "auto",
+        }
+        for flag, is_given in others.items():
+            if is_given:
+                raise ClrseqError(f"{flag} does not apply to survival. Leave out either it or --event.")
+
     def _check_together(self) -> None:
         if not self.foreground or not self.response:
             raise ClrseqError("Give at least one --foreground label and one --response column.")
@@ -179,6 +208,14 @@ class FitOptions:
             raise ClrseqError("Give --background with the controls' label, or --alpha 0 to fit without controls.")
         if self.control_response and not self.background:
             raise ClrseqError("--control-response needs controls. Give --background with their label.")
+        if self.event_value and self.event is None:
+            raise ClrseqError("--event-value needs --event, the column that holds it.")
+        if self.event is not None:
+            self._check_survival()
+        if self.zeros == "missing" and (self.pseudobulk or self.input_scale == "counts"):
+            raise ClrseqError(
+                "Zeros in counts are measurements. Leave out --zeros missing, or fit intensities as rows."
+            )
         if self.pseudobulk and self.sample is None:
             raise ClrseqError("--pseudobulk needs --sample, the obs column that names each cell's sample.")
         if not self.pseudobulk and (self.mean_response or self.aggregate != "sum"):

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Rows, stack
 from ..matrix import Matrix
 from .runner import Runner
 from .stream import Piece, Stream, Subset
@@ -49,3 +49,13 @@ def collect_by_group(
     for group, arrays in apply_by_group(runner, matrix, subsets, functions, label):
         pieces[group].append(arrays)
     return [[np.concatenate(part) for part in zip(*group, strict=True)] for group in pieces]
+
+
+def read_rows(
+    runner: Runner, matrix: Matrix, rows: Sequence[Array], functions: Sequence[Callable], label: str
+) -> list[Rows]:
+    """Some rows for each of several groups, as each group's function gives them, in one pass."""
+    pieces: list[list[Rows]] = [[] for _ in rows]
+    for group, values in apply_by_group(runner, matrix, list(map(Subset, rows)), functions, label) if rows else ():
+        pieces[group].append(values)
+    return [stack(each) for each in pieces]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,9 @@ class Design:
     samples: Labels | None
     unit: Unit
     control_responses: Array | None = None  # NaN for cases; only the gene tests use it
+    # For survival, where the response is a martingale residual. Both are NaN for controls.
+    time: Array | None = None
+    event: Array | None = None
 
     @cached_property
     def units(self) -> Labels:
@@ -41,6 +44,26 @@ class Design:
     @cached_property
     def shuffled(self) -> Array:
         return shuffled_order(self.names, 0)
+
+    def take(self, rows: Array) -> Design:
+        """Of a design as it is stored."""
+        return replace(
+            self,
+            rows=self.rows[rows],
+            names=self.names[rows],
+            is_case=self.is_case[rows],
+            responses=self.responses[rows],
+            covariates=self.covariates[rows],
+            samples=self.samples and self.samples.take(rows),
+        )
+
+    def some_rows(self, most: int) -> Array:
+        """Positions of all rows, or of a selection that follows from their names. The smaller group gets its half."""
+        if len(self.rows) <= most:
+            return np.arange(len(self.rows))
+        cases, controls = (self.shuffled[self.is_case[self.shuffled] == role] for role in (True, False))
+        n_controls = min(len(controls), max(most // 2, most - len(cases)))
+        return np.sort(np.r_[cases[: most - n_controls], controls[:n_controls]])
 
     def rows_by_unit(self, cases: bool) -> Array:
         return np.bincount(self.units.codes[self.is_case == cases], minlength=len(self.units.names))
@@ -63,14 +86,16 @@ class Design:
 
         samples = self.units.take(first)
         return Design(
-            first,
-            samples.texts(),
-            self.is_case[first],
-            means(self.responses),
-            mean_by(self.pool, len(first), self.covariates),
-            samples,
-            "samples",
-            None if self.control_responses is None else means(self.control_responses),
+            rows=first,
+            names=samples.texts(),
+            is_case=self.is_case[first],
+            responses=means(self.responses),
+            covariates=mean_by(self.pool, len(first), self.covariates),
+            samples=samples,
+            unit="samples",
+            control_responses=None if self.control_responses is None else means(self.control_responses),
+            time=None if self.time is None else self.time[first],
+            event=None if self.event is None else self.event[first],
         )
 
     @cached_property
@@ -87,11 +112,6 @@ class Design:
     def tested_by_means(self) -> bool:
         """Whether inference compares the samples' means."""
         return self.unit in ("samples", "between_samples") and self.has_replicates
-
-    @property
-    def tested_by_slopes(self) -> bool:
-        """Whether inference compares the slopes that the samples have for themselves."""
-        return self.unit == "within_samples" and self.n_units(cases=True) > 1
 
     def folds(self, most: int, seed: int) -> Array:
         """Each row's fold. A unit stays whole, and the response plays no part.

@@ -1,7 +1,5 @@
 """From the table of a whole file to the design of one --split-by group."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ...core.arrays import Array
@@ -11,8 +9,9 @@ from ...core.options.fitting import FitOptions
 from .confounding import confounding
 from .design import Design
 from .encoding import Encoding, encode
-from .replication import decide_unit, varies_within
+from .replication import decide_unit
 from .row_table import RowTable
+from .survival import with_survival
 
 FEWEST_CASES = 4
 FEWEST_CONTROLS = 3
@@ -21,6 +20,9 @@ _CELLS_PER_VALUE_TO_WARN = 50
 _CELLS_TO_WARN = 1000
 # Cells that were scaled have no zeros left, and so can pass for samples.
 _SAMPLES_TO_WARN = 400
+# A dose series: the top dose is this many times the lowest, and the high ones this many times the middle one.
+_WIDE_RANGE = 100
+_LOPSIDED = 5
 
 
 def _require_enough(is_case: Array, responses: Array, left_out: dict[str, int], options: FitOptions) -> None:
@@ -67,16 +69,18 @@ def _independence_warning(design: Design, responses: dict[str, Array], rows_are_
     return []
 
 
-def _control_slope_warnings(design: Design, names: Sequence[str]) -> list[str]:
-    if design.control_responses is None or not design.tested_by_slopes:
-        return []
-    return [
-        f"The cases' slopes on {name!r} are taken within samples, and under two control samples have one, since it "
-        "does not vary within them. So control_effect and the interaction are blank. To compare the samples' means "
-        "instead, give --pseudobulk --mean-response."
-        for name, values in zip(names, design.control_responses.T, strict=True)
-        if varies_within(design.units.codes, values[:, None]).sum() < 2
-    ]
+def _scale_warnings(responses: dict[str, Array]) -> list[str]:
+    warnings = []
+    for name, values in responses.items():
+        doses = np.unique(values[values > 0])
+        if len(doses) < 4 or (values < 0).any():
+            continue
+        if doses[-1] >= _WIDE_RANGE * doses[0] and np.quantile(doses, 0.9) >= _LOPSIDED * np.median(doses):
+            warnings.append(
+                f"{name!r} runs from {doses[0]:g} to {doses[-1]:g}, so its few highest values decide every slope. "
+                f"For doses, fit a column of their logs instead, such as log10({name} + {doses[0]:g})."
+            )
+    return warnings
 
 
 def design_of(
@@ -92,17 +96,19 @@ def design_of(
     covariates, codes = encode(encodings, columns), samples.codes[is_case] if samples else None
     replication, warnings = decide_unit(codes, responses[is_case], covariates[is_case], options.response)
     design = Design(
-        rows,
-        table.names[rows],
-        is_case,
-        responses,
-        covariates,
-        samples,
-        replication,
-        None if table.control_responses is None else table.control_responses[rows],
+        rows=rows,
+        names=table.names[rows],
+        is_case=is_case,
+        responses=responses,
+        covariates=covariates,
+        samples=samples,
+        unit=replication,
+        control_responses=None if table.control_responses is None else table.control_responses[rows],
     )
+    if table.events is not None:
+        design = with_survival(design, table.events[rows])
     named = dict(zip(options.response, responses[is_case].T, strict=True))
     unit = design.pool[is_case] if design.unit == "samples" else None
-    warnings += _control_slope_warnings(design, options.response)
+    warnings += [] if options.event or options.family == "poisson" else _scale_warnings(named)
     warnings += [text for each in encodings for text in confounding(each, columns[each.name], is_case, named, unit)]
     return design, encodings, warnings + _independence_warning(design, named, rows_are_samples)

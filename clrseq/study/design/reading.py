@@ -20,6 +20,7 @@ from .families import require_family
 from .pools import filled
 from .replication import odd_rows
 from .row_table import RowTable
+from .survival import read_events, require_times
 
 
 def _letters(label: str) -> str:
@@ -93,6 +94,8 @@ def _usable(table: RowTable, other_labels: list[str], options: FitOptions) -> Ro
     if table.samples:
         table = table.without(table.samples.codes < 0, f"with no {options.sample}")
     table = table.without(table.is_case & np.isnan(table.responses).all(axis=1), "of cases with no response")
+    if table.events is not None:
+        table = table.without(table.is_case & np.isnan(table.events), f"with no {options.event}")
     for name, column in table.covariates.items():
         missing = column.isna().to_numpy()
         # A covariate that only cases have, such as years of illness, costs no controls.
@@ -134,6 +137,10 @@ def read_table(columns: Annotations, options: FitOptions, n_cells: Array | None 
         control_responses=control_responses,
         n_cells=n_cells,
     )
+    if options.event is not None:
+        require_times(options.response[0], responses[:, 0], table.names)
+        events, event_labels = read_events(columns, options.event, is_case, options.event_value)
+        table = replace(table, events=events, event_labels=event_labels)
     table = _usable(table, other_labels, options)
     if samples and not options.mean_response:
         table = replace(table, responses=_settled_responses(table, samples, options, columns.warnings))
@@ -142,5 +149,6 @@ def read_table(columns: Annotations, options: FitOptions, n_cells: Array | None 
 
 def design_columns(options: FitOptions) -> list[str]:
     """The columns that a fit reads, apart from the samples'."""
-    names = [options.groupby, *options.response, *(split_kind(each)[0] for each in options.covariate), options.split_by]
+    covariates = [split_kind(each)[0] for each in options.covariate]
+    names = [options.groupby, *options.response, options.event, *covariates, options.split_by]
     return [name for name in dict.fromkeys(names) if name]

@@ -27,6 +27,8 @@ class RowTable:
     groups: Labels  # of --split-by; one unnamed group without it
     labels: Array | None = None  # of --groupby, where they are to be shown
     control_responses: Array | None = None
+    events: Array | None = None  # for survival, where the response is the time: 1, or 0 if it is censored
+    event_labels: list[str] = field(default_factory=list)
     n_cells: Array | None = None  # behind each row, where the rows are pseudobulks
     response_levels: list[list[str]] = field(default_factory=list)
     left_out: Mapping[str, Array] = field(default_factory=dict)  # reason: rows in each group, then rows in none
@@ -69,6 +71,7 @@ class RowTable:
             is_control=self.is_control[first],
             responses=means_by_unit(self.responses, unit, self.n_cells),
             control_responses=None if controls is None else means_by_unit(controls, unit, self.n_cells),
+            events=None if self.events is None else means_by_unit(self.events[:, None], unit)[:, 0],
             covariates=covariates_by_unit(self.covariates, unit, samples.texts(), self.n_cells),
             samples=samples,
             groups=self.groups.take(first),

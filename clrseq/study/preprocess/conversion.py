@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Rows, row_sums, stored_values, with_values
+from ...core.arrays import Rows, gaps_as_zeros, row_sums, stored_values, with_values
 from ...core.errors import ClrseqError
 from ...core.options.choices import Scale
 from ...io.dataset import Expression
@@ -57,7 +57,7 @@ def scale_of_new(
         return settle_scale(values, given, expression)
     if guess is None and steps.scale in (("asis",) if values.smallest < 0 else ("linear", "log")):
         return steps.scale
-    return guess or settle_scale(values, "auto", expression)
+    return guess if guess and not expression.are_intensities else settle_scale(values, "auto", expression)
 
 
 def _times(factor: float, rows: Rows) -> Rows:
@@ -69,7 +69,7 @@ def _unlogged(base: float, rows: Rows) -> Rows:
 
 
 def _logged(total: float, base: float, rows: Rows) -> Rows:
-    scaled = scale_rows(rows, total * reciprocal(row_sums(rows)))
+    scaled = scale_rows(rows, total * reciprocal(row_sums(gaps_as_zeros(rows))))
     return with_values(scaled, np.log1p(stored_values(scaled)) / np.log(base))
 
 

@@ -85,11 +85,16 @@ class GeneRules:
         return self.forced if self.listed is None else self.forced | self.listed
 
     def choose(
-        self, detected: Array, varies: Array, others: Array, most_variable: Callable[[Array], Array], noun: str
+        self,
+        detected: Array,
+        varies: Array,
+        unsuited: dict[str, Array],
+        most_variable: Callable[[Array], Array],
+        noun: str,
     ) -> tuple[Array, dict[str, int]]:
         """The columns to fit, and how many were dropped for each reason.
 
-        `others` marks features that are not genes. `most_variable` takes the candidate columns and gives a mask
+        `unsuited` marks columns by their fault. `most_variable` takes the candidate columns and gives a mask
         over them. `noun` is what `detected` is a share of.
         """
         kept, dropped = np.ones(len(varies), bool), {}
@@ -98,7 +103,8 @@ class GeneRules:
             dropped[reason] = int((mask & kept & ~(self.forced & varies)).sum())
             kept[mask] = False
 
-        drop(others, "not genes")
+        for reason, mask in unsuited.items():
+            drop(mask, reason)
         if self.listed is not None:
             drop(~self.listed, "not listed")
         drop(self.excluded, "excluded by pattern")

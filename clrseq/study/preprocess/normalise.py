@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Array, Rows, dense, row_sums, stored_values, with_values
+from ...core.arrays import Array, Rows, dense, gaps_as_zeros, row_sums, stored_values, with_values
 from ...io.matrix import Matrix
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Piece, Subset
@@ -49,9 +49,15 @@ class MeasuredDepth:
     reference_factor: float = 1.0
 
     def __call__(self, piece: Piece) -> Array:
-        rows = piece.values if self.columns is None else piece.values[:, self.columns]
+        rows = gaps_as_zeros(piece.values if self.columns is None else piece.values[:, self.columns])
         depth = row_sums(rows) / self.share
         return depth if self.reference is None else depth * tmm_factors(rows, self.reference) * self.reference_factor
+
+
+def log_normalised(rows: Rows, sizes: Array) -> Rows:
+    scaled = scale_rows(rows, reciprocal(sizes))
+    np.log1p(stored_values(scaled), out=stored_values(scaled))
+    return scaled
 
 
 @dataclass(frozen=True)
@@ -59,14 +65,14 @@ class Normaliser:
     genes: Array | None  # columns to keep, or None for all
     target_sum: float = 0  # 0 leaves the values as they are
     depth: Depth = field(default_factory=MeasuredDepth)
+    fill: Array | None = None  # for each kept gene, what stands in for a missing value
 
     def __call__(self, piece: Piece) -> Rows:
-        chosen = piece.values if self.genes is None else piece.values[:, self.genes]
-        if not self.target_sum:
-            return chosen.astype(np.float64)
-        scaled = scale_rows(chosen, self.target_sum * reciprocal(self.depth(piece)))
-        np.log1p(stored_values(scaled), out=stored_values(scaled))
-        return scaled
+        rows = piece.values if self.genes is None else piece.values[:, self.genes]
+        rows = log_normalised(rows, self.depth(piece) / self.target_sum) if self.target_sum else rows.astype(float)
+        if self.fill is None or not np.isnan(stored_values(rows)).any():
+            return rows
+        return np.where(np.isnan(dense(rows)), self.fill, dense(rows))
 
 
 def robust_depths(runner: Runner, matrix: Matrix, rows: Array, seen: Array) -> tuple[Array, Array, float]:
@@ -75,11 +81,14 @@ def robust_depths(runner: Runner, matrix: Matrix, rows: Array, seen: Array) -> t
     The factors' geometric mean is 1. `seen` marks the genes that some row has.
     """
 
-    def for_rows(function: Callable[[Piece], Array]) -> Array:
-        return np.concatenate(list(runner.map(matrix, [Subset(rows)], function, "Finding size factors")))
+    def for_rows(function: Callable[[Rows], Array]) -> Array:
+        parts = runner.map(
+            matrix, [Subset(rows)], lambda piece: function(gaps_as_zeros(piece.values)), "Finding size factors"
+        )
+        return np.concatenate(list(parts))
 
-    chosen = int(rows[reference_row(for_rows(lambda piece: upper_quartile_shares(piece.values, seen)))])
-    reference = dense(matrix.read(chosen, chosen + 1))[0].astype(float)
-    totals, factors = for_rows(lambda piece: np.c_[row_sums(piece.values), tmm_factors(piece.values, reference)]).T
+    chosen = int(rows[reference_row(for_rows(lambda values: upper_quartile_shares(values, seen)))])
+    reference = dense(gaps_as_zeros(matrix.read(chosen, chosen + 1)))[0].astype(float)
+    totals, factors = for_rows(lambda values: np.c_[row_sums(values), tmm_factors(values, reference)]).T
     own = float(np.exp(-np.log(factors).mean()))
     return totals * factors * own, reference, own

@@ -42,8 +42,13 @@ class PoolSums:
         return PoolSums(width, dict(zip(present.tolist(), sums, strict=True)))
 
     def pop(self, pool: int) -> Array:
+        found = self.of_pool(pool)
+        self.by_pool.pop(pool, None)
+        return found
+
+    def of_pool(self, pool: int) -> Array:
         """A pool's sum, as an array that keeps no chunk alive."""
-        found = self.by_pool.pop(pool, None)
+        found = self.by_pool.get(pool)
         if found is None:
             return np.zeros(self.n_genes)
         if isinstance(found, _Entries):

@@ -16,6 +16,7 @@ from ...io.dataset import Expression
 from ...io.passes.by_group import total_by_group
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Piece, Subset
+from .gaps import refuse_gaps
 from .normalise import scale_rows
 from .pool_sums import PoolSums
 from .scale import settle_scale
@@ -88,6 +89,7 @@ def aggregate(
     totals: dict[int, _Totals] = total_by_group(runner, expression.matrix, subsets, task, "Summing cells")
 
     summary = reduce(operator.add, (each.values for each in totals.values()))
+    refuse_gaps(summary, " Cells with gaps cannot be pooled. Replicates of proteomics need --sample alone.")
     scale = settle_scale(summary, scale, expression)
     if how == "sum" and scale != "counts":
         others = " or ".join(expression.alternatives)

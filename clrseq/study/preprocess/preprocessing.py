@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.options.choices import Scale
 from ...io.dataset import Expression
 from ...io.gene_names import GeneNames
+from .gaps import with_zeros_missing
 from .normalise import MeasuredDepth, Normaliser
 from .source import Source, open_source
 
@@ -31,6 +32,8 @@ class Preprocessing:
     reference_factor: float = 1.0
     sets_features_aside: bool = False  # those that are not genes, but for the ids that were asked for
     kept_features: list[str] = field(default_factory=list)
+    zeros_are_missing: bool = False
+    missing_share: float = 0.0  # of the values
     hvg_flavor: str
     density: float = 1.0
     # Of the fitted genes.
@@ -39,21 +42,27 @@ class Preprocessing:
     control_mean: Array | None = None
     spread: Array | None = None
 
+    @property
+    def has_gaps(self) -> bool:
+        return self.missing_share > 0
+
     def source(self, expression: Expression, gene_symbols: str | None) -> Source:
         def wanted(genes: GeneNames) -> Array:
             mask = np.full(len(genes.ids), not self.sets_features_aside)
             mask[[column for columns in genes.find(self.kept_features) for column in columns]] = True
             return mask
 
-        return open_source(expression, gene_symbols, wanted)
+        source = open_source(expression, gene_symbols, wanted)
+        return replace(source, expression=with_zeros_missing(source.expression)) if self.zeros_are_missing else source
 
     def normaliser(self, genes: GeneNames, places: Array, absent: Array | None = None) -> Normaliser:
         """For a matrix with these genes, of which `places` holds the fitted ones' columns, or -1.
 
         `absent` marks columns that hold no measurement.
         """
+        fill = self.case_mean[places >= 0] if self.has_gaps else None
         if self.depth is None:
-            return Normaliser(places[places >= 0], self.target_sum)
+            return Normaliser(places[places >= 0], self.target_sum, fill=fill)
         columns = genes.match(self.depth)
         shared = (columns >= 0) & (True if absent is None else ~absent[columns])
         is_same = shared.all() and np.array_equal(columns, np.arange(len(genes.ids)))
@@ -65,4 +74,4 @@ class Preprocessing:
             reference = counts[shared]
             factor *= share * counts.sum() / max(reference.sum(), 1e-300)
         depth = MeasuredDepth(None if is_same else columns[shared], share, reference, factor)
-        return Normaliser(places[places >= 0], self.target_sum, depth)
+        return Normaliser(places[places >= 0], self.target_sum, depth, fill)

@@ -9,11 +9,10 @@ from ...core.errors import ClrseqError
 from ...core.notices import counted
 from ...core.options.choices import Scale
 from ...io.dataset import Expression
-from .values import ValueSummary
+from .values import LARGEST_LOG, ValueSummary
 
-# Logged RNA stays under the log2 of a billion, and logged intensities under twice that.
+# Logged RNA stays under the log2 of a billion.
 _USUAL_LARGEST_LOG = 30
-_LARGEST_LOG = 64
 # Of the 99th percentile to the median. Linear expression has a long tail, which a logarithm removes.
 _SHORT_TAIL = 3
 _LONG_TAIL = 8
@@ -43,11 +42,11 @@ def guess_scale(values: ValueSummary) -> Scale | None:
     if values.smallest < 0:
         return None if _has_stray_negatives(values) else "asis"
     if values.whole:
-        return "counts"
+        return "linear" if values.are_intensities else "counts"
     tail = values.quantile(0.99) / values.quantile(0.5)
-    if values.largest > _LARGEST_LOG:
+    if values.largest > LARGEST_LOG:
         # A few stray values far above a short-tailed body of plausible logs may be codes or mistakes.
-        stray = tail < _SHORT_TAIL and values.quantile(0.5) > 4 and values.quantile(0.9999) < _LARGEST_LOG * 0.6
+        stray = tail < _SHORT_TAIL and values.quantile(0.5) > 4 and values.quantile(0.9999) < LARGEST_LOG * 0.6
         return None if stray else "linear"
     if tail < _SHORT_TAIL:
         return "linear" if values.equal_depths and values.largest <= 1 else "log"
@@ -80,7 +79,10 @@ def settle_scale(values: ValueSummary, asked: Scale, expression: Expression) -> 
             f"{name} goes up to {values.largest:,.0f}, which is too large for logged values. "
             "Give --input-scale counts, linear or asis."
         )
-    if scale := guess_scale(values) if asked == "auto" else asked:
+    scale = guess_scale(values) if asked == "auto" else asked
+    if asked == "auto" and scale == "counts" and expression.are_intensities:
+        return "linear"
+    if scale:
         return scale
     raise ClrseqError(
         f"It is unclear whether {name} is logged: half of its positive values are under {values.quantile(0.5):.2g}, "

@@ -9,9 +9,20 @@ from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from ...core.arrays import Array, Rows, detections, genes_by_row, row_sums, stored_values, with_values
+from ...core.arrays import (
+    Array,
+    Rows,
+    dense,
+    detections,
+    gaps_as_zeros,
+    genes_by_row,
+    row_sums,
+    stored_values,
+    with_values,
+)
 from ...core.options.choices import Flavor, Scale
 from ...io.dataset import Expression
 from ...io.matrix import Matrix
@@ -35,6 +46,9 @@ class GeneStatistics:
     @staticmethod
     def of(rows: Rows, factors: Array) -> GeneStatistics:
         """Of the rows, each times its factor. A row whose factor is zero does not count."""
+        if np.isnan(stored_values(rows).max(initial=0)):  # a gap takes its gene's mean
+            scaled = pd.DataFrame(dense(rows)[factors != 0] * factors[factors != 0, None])
+            return GeneStatistics.of(scaled.fillna(scaled.mean()).fillna(0).to_numpy(), np.ones(len(scaled)))
         count = np.count_nonzero(factors)
         values = stored_values(rows).astype(np.float64, copy=False)
         mean = with_values(rows, values).T @ factors / max(count, 1)
@@ -94,6 +108,17 @@ class Survey:
     values: ValueSummary
     groups: dict[int, GroupSurvey]
 
+    @property
+    def n_seen(self) -> int:
+        """How many genes some row has."""
+        return int(np.count_nonzero(np.sum([group.detected for group in self.groups.values()], axis=0)))
+
+    @property
+    def missing_share(self) -> float:
+        """Among those genes. A gap in any other gene counts for next to nothing, but still counts."""
+        cells = self.values.rows * self.n_seen
+        return min(self.values.missing, max(cells - self.values.nonzero, 1)) / max(cells, 1)
+
 
 def is_filled(depth: Array, scale: Scale) -> Array:
     """A row with no expression at all is empty, unless zeros are just values like any other."""
@@ -102,9 +127,13 @@ def is_filled(depth: Array, scale: Scale) -> Array:
 
 def _look(scale: Scale, flavor: Flavor, log_base: float | None, probe: Array, piece: Piece) -> GroupSurvey:
     rows = with_values(piece.values, stored_values(piece.values).astype(np.float64))
-    depth = row_sums(rows)
+    depth, known = row_sums(rows), rows
+    if np.isnan(depth).any():
+        known = gaps_as_zeros(rows)
+        depth = row_sums(known)
     values = ValueSummary.of(piece.values, piece.rows, depth)
-    facts = RowFacts(depth, genes_by_row(piece.values), (rows @ probe).astype(np.float32))
+    detected = genes_by_row(known if values.missing else piece.values)
+    facts = RowFacts(depth, detected, (known @ probe).astype(np.float32))
     sums = PoolSums.of(rows, piece.columns[0]) if piece.columns else None
     factors = reciprocal(depth) if needs_normalising(scale) else is_filled(depth, scale).astype(float)
     # A wrong first guess at the scale can overflow; the pass is then repeated.

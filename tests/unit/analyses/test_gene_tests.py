@@ -23,8 +23,6 @@ from helpers import (
 from scipy import stats
 
 import clrseq
-from clrseq.analyses.genes.shared_axes import axes_by_response
-from clrseq.contrastive.blocks import RowBlocks
 
 # tests/data/limma.R wrote these, with limma 3.54 and edgeR 3.40.
 COUNTS, SAMPLES, LIMMA = (
@@ -48,40 +46,32 @@ def test_size_factors_equal_edgers():
     np.testing.assert_allclose(np.expm1(found), (COUNTS / totals / SAMPLES["tmm"] * totals.median()).T, rtol=1e-10)
 
 
-def test_counts_give_limma_trends_values():
+def test_counts_give_about_limma_trends_values():
+    """Not exactly: here they are weighted, and brought to one depth."""
     table = every_gene(fitted(limmas_study(), covariate="age", n_top_genes=50))
     assert list(table.index) == list(LIMMA.index) and table["loading"].notna().sum() == 50
-    np.testing.assert_allclose(table["effect"] / table["effect_se"], LIMMA["trend_t"], rtol=1e-6)
-    for ours, theirs in {
-        "effect": "effect",
-        "effect_pval": "trend_pval",
-        "effect_padj": "trend_padj",
-        "case_control": "case_control",
-    }.items():
-        np.testing.assert_allclose(table[ours], LIMMA[theirs], rtol=1e-6, err_msg=ours)
+    table["trend_t"] = table["effect"] / table["effect_se"]
+    for name in ("trend_t", "effect", "case_control"):
+        assert np.corrcoef(table[name], LIMMA[name])[0, 1] > 0.98, name
+        assert np.polyfit(LIMMA[name], table[name], 1)[0] == pytest.approx(1, abs=0.05), name
 
 
 def test_logged_values_give_limmas_values():
     adata, totals = limmas_study(), COUNTS.sum()
     adata.X = np.log2(1 + COUNTS / totals / SAMPLES["tmm"] * totals.median()).T.to_numpy()
     table = every_gene(fitted(adata, covariate="age"))
-    np.testing.assert_allclose(table[["effect", "effect_pval"]], LIMMA[["effect", "pval"]], rtol=1e-6)
+    np.testing.assert_allclose(table["effect"], LIMMA["effect"], rtol=1e-6)
+    np.testing.assert_allclose(table["effect"] / table["effect_se"], LIMMA["t"], rtol=1e-6)
+    # A few skewed genes get a larger p-value than limma's, and none gets a smaller one.
+    ratio = table["effect_pval"] / LIMMA["pval"]
+    assert ratio.min() > 1 - 1e-6 and (ratio < 1 + 1e-6).mean() > 0.95
     adata.X, adata.uns["log1p"] = adata.X * np.log(2), {}
     np.testing.assert_allclose(every_gene(fitted(adata, covariate="age"))["effect"], LIMMA["effect"], rtol=1e-6)
 
 
-def test_the_specific_effect_and_the_score_follow_their_formulas(gaussian):
-    X, response = gaussian.X.astype(float), gaussian.obs["severity"].to_numpy()
+def test_the_score_follows_its_formula(gaussian):
+    X = gaussian.X.astype(float)
     table = every_gene(fitted(gaussian, **AS_GIVEN))
-    (axes,) = axes_by_response(RowBlocks(X, response[:, None], np.empty((140, 0)), np.zeros(140, int)).moments(), 2)
-    assert (
-        np.linalg.svd(np.linalg.qr(axes * X.std(axis=0)[:, None] ** 2)[0].T @ np.linalg.qr(gaussian.varm["true_S"])[0])[
-            1
-        ].min()
-        > 0.8
-    )
-    design = np.column_stack([np.ones(80), X[:80] @ axes, response[:80]])
-    np.testing.assert_allclose(table["specific_effect"], np.linalg.lstsq(design, X[:80], rcond=None)[0][-1], atol=1e-8)
     np.testing.assert_allclose(table["padj"], stats.false_discovery_control(table["pval"]))
 
     t, d, s = table["effect"] / table["effect_se"], stats.ttest_ind(X[:80], X[80:]).statistic, X[:80].std(axis=0)
@@ -143,14 +133,16 @@ def test_donors_stay_the_unit_when_the_response_varies_within_them():
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"sample": "donor", "control_response": True}], ids=["rows", "slopes"])
+@pytest.mark.parametrize(
+    "options", [{}, {"sample": "donor", "control_response": True, "curve": True}], ids=["rows", "slopes"]
+)
 def test_streamed_tests_equal_those_in_memory(options, monkeypatch, small_chunks, tmp_path, out):
     adata = with_slopes(0, common=1)
     adata.obs["age"], adata.obs["second"] = np.random.default_rng(0).normal(size=(2, adata.n_obs))
     adata.obs.loc[adata.obs_names[::3], "second"] = np.nan
     options = options | AS_GIVEN | {"covariate": "age", "response": ["severity", "second"], "dims": 2}
     expected = clrseq.rank_genes(fitted(adata, **options), by="score")
-    monkeypatch.setattr("clrseq.analyses.genes.units._MOST_ROWS_HELD", 0)
+    monkeypatch.setattr("clrseq.study.tested_values.TestedValues.is_whole", False)
     clrseq.fit(write(adata, tmp_path / "in.h5ad"), **DESIGN | options, output=out)
     pd.testing.assert_frame_equal(clrseq.rank_genes(out, by="score"), expected, rtol=1e-4, atol=1e-6)
 
@@ -196,39 +188,15 @@ def test_p_values_hold_without_controls():
     assert 0.035 < np.mean(shares) < 0.065 and table["case_control"].isna().all() and table["score"].notna().all()
 
 
-def test_origins_of_planted_programmes():
-    rng = np.random.default_rng(0)
-    kind, (shared, specific) = np.arange(600) // 60, rng.normal(size=(2, 140))
-    specific[70:] = 0
-    X = np.outer(shared, kind == 0) + np.outer(specific, kind == 1) + 0.7 * rng.normal(size=(140, 600))
-    origin = every_gene(fitted(study(X, 70, (shared + specific)[:70]), n_top_genes=200))["origin"]
-    assert (origin[kind == 0] == "shared").mean() > 0.85 and (origin[kind == 1] == "specific").mean() > 0.85
-    assert (origin[kind > 1] == "").mean() > 0.97
-
-
-@pytest.mark.parametrize("size", [70, 1100], ids=["held", "streamed"])
-def test_a_pattern_that_the_shared_scores_miss_is_not_called_specific(size):
-    rng = np.random.default_rng(0)
-    kind, (strong, weak, specific) = np.arange(300) // 30, rng.normal(size=(3, 2 * size))
-    specific[size:] = 0
-    X = np.outer(2 * strong, kind > 5) + np.outer(weak, kind == 0) + np.outer(specific, kind == 1)
-    X += 0.7 * rng.normal(size=X.shape)
-    table = every_gene(fitted(study(X, size, (weak + specific)[:size]), n_top_genes=0, shared_dims=1))
-    assert (table["padj"][kind == 0] < 0.05).mean() > 0.9, "the one shared score goes to the strong pattern"
-    assert (table["origin"][kind == 0] == "unclear").mean() > 0.9
-    assert (table["origin"][kind == 1] == "specific").mean() > 0.9
-
-
-def test_few_controls_do_not_make_a_shared_response_specific(caplog):
+def test_few_controls_do_not_make_a_shared_response_pass_the_adjusted_test():
     shares = []
     for seed in range(10):
         rng = np.random.default_rng(seed)
         z = rng.normal(size=(90, 5))
         X = z @ rng.normal(0, 0.5, (5, 300)) + rng.normal(size=(90, 300))
-        with caplog.at_level("INFO", "clrseq"):
-            fit = fitted(study(X, 80, z[:80, 0] + 0.5 * rng.normal(size=80)), dims=None)
+        fit = fitted(study(X, 80, z[:80, 0] + 0.5 * rng.normal(size=80)), dims=None)
         shares.append((fit.var["clr_pval"] < 0.05).mean())
-    assert np.mean(shares) < 0.08 and "With 10 controls, 'specific' means" in caplog.text
+    assert np.mean(shares) < 0.08
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -161,7 +161,7 @@ def test_format_version_1_still_opens(tmp_path):
 
 def test_a_newer_format_is_refused(cells, out):
     fit = fitted(cells)
-    fit.uns["clr"]["format_version"] = 3
+    fit.uns["clr"]["format_version"] += 1
     assert "Upgrade clrseq" in run("rank-genes", write(fit, out), status=2).stderr
     with refused("Upgrade clrseq"):
         clrseq.fit(fit, **DESIGN)

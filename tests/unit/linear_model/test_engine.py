@@ -10,7 +10,6 @@ from scipy import stats
 
 from clrseq.linear_model import LinearFit, ModelMatrix, Sums, Weights, benjamini_hochberg, f_test, fit, moderate, t_test
 from clrseq.linear_model.fitting import residuals
-from clrseq.linear_model.moderation import spline_trend
 from clrseq.linear_model.splines import natural_spline
 
 LIMMA = json.loads((ROOT / "tests/data/limma_engine.json").read_text())
@@ -43,7 +42,8 @@ def test_moderated_tests_equal_toptables(kind):
     for name in ("t", "pval", "padj"):
         assert_allclose(getattr(t_test(moderated, 1), name), expected[name], rtol=1e-6)
     assert_allclose(t_test(moderated, np.array([0, 1, 0, -1])).t[1:], expected["dose_less_group_t"][1:], rtol=1e-6)
-    trended = moderate(fitted, spline_trend(np.nanmean(values, axis=0)))
+    means = np.nanmean(values, axis=0)
+    trended = moderate(fitted, natural_spline(means, np.quantile(means, [0, 1 / 3, 2 / 3, 1])))
     assert_allclose(t_test(trended, 1).t, expected["trend_t"], rtol=1e-6)
 
 
@@ -76,7 +76,7 @@ def test_sums_added_up_over_chunks_give_the_same_fit():
 
 
 def test_residuals_are_those_of_each_genes_own_regression():
-    found = residuals(GAPPED, DESIGN[:, 1:], WEIGHTS)
+    found = residuals(GAPPED, DESIGN, WEIGHTS)
     for gene in range(5):
         known = ~np.isnan(GAPPED[:, gene])
         root, values = np.sqrt(WEIGHTS[known, gene]), GAPPED[known, gene]

@@ -99,7 +99,7 @@ def test_each_later_plot_draws_data_and_asks_format_1_to_refit(kind, study, spli
         getattr(clrseq.pl, kind)(STORED, key="bulk" if kind == "overlap" else "clr")
 
 
-@pytest.mark.parametrize("by", get_args(Score))
+@pytest.mark.parametrize("by", [by for by in get_args(Score) if by != "curve"])
 def test_every_order_picks_the_genes_that_rank_genes_does(by, study, split):
     best = list(clrseq.rank_genes(study, by=by, top=3)["gene"])
     for plot in (clrseq.pl.volcano, clrseq.pl.ranking):

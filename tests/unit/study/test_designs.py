@@ -130,7 +130,7 @@ def test_a_donor_in_both_groups(cells):
     expected = fitted(cells, **BULK)
     cells.obs["donor"] = cells.obs["donor"].astype(str).replace({f"D{13 + i}": f"D0{1 + i}" for i in range(8)})
     fit = fitted(cells, **BULK)
-    assert_same_genes(fit, expected)
+    assert_same_genes(fit, expected, columns=WITHIN_GROUPS)
     samples = clrseq.test(fit, permutations=0, bootstraps=0).samples
     assert samples["role"].value_counts().to_dict() == {"both": 8, "case": 4}
 
@@ -222,10 +222,10 @@ def test_a_response_that_the_unit_suits_ill_is_named(caplog):
     assert "'severity' varies mostly within samples, but is tested between" in caplog.text
 
 
-def test_controls_with_one_value_each_have_no_slope_within_samples(caplog):
+def test_controls_with_one_value_each_get_the_slope_of_their_means():
     adata = cells_with_a_state()
     adata.obs.loc[adata.obs["condition"] == "control", "severity"] = np.linspace(0.1, 1.7, 6).repeat(20)
-    assert table_of(fitted(adata, sample="donor", control_response=True))["control_effect"].isna().all()
-    assert "interaction are blank" in caplog.text
+    found = table_of(fitted(adata, sample="donor", control_response=True))["control_effect"]
     means = fitted(adata, sample="donor", control_response=True, pseudobulk=True, mean_response=True, aggregate="mean")
-    assert table_of(means)["control_effect"].notna().all()
+    assert found.notna().all()
+    np.testing.assert_allclose(found, table_of(means)["control_effect"])

@@ -6,7 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from helpers import DESIGN, FLAGS, assert_same_genes, bulk_counts, fitted, read, refused, run, study, table_of
+from helpers import (
+    DESIGN,
+    FLAGS,
+    MODEL_SCORES,
+    assert_same_genes,
+    bulk_counts,
+    fitted,
+    read,
+    refused,
+    run,
+    study,
+    table_of,
+)
 
 import clrseq
 
@@ -30,7 +42,7 @@ def chosen(fit):
 
 
 def test_counts_are_normalised_as_scanpy_does(wide):
-    assert_same_genes(fitted(wide, n_top_genes=100), fitted(logged(wide), n_top_genes=100))
+    assert_same_genes(fitted(wide, n_top_genes=100), fitted(logged(wide), n_top_genes=100), columns=MODEL_SCORES)
 
 
 @pytest.mark.parametrize("flavor", ["seurat", "seurat_v3", "scran", "variance"])

@@ -1,0 +1,33 @@
+"""Findings that rest on one sample."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...linear_model import Estimate
+from ...linear_model.fdr import FDR
+from .regression import Regression
+
+# Any finding near the line slips over it without some sample. One that goes loses at least this much of its t.
+_LOST = 0.5
+
+
+def driving_units(regression: Regression, test: Estimate) -> Array:
+    """For each gene that passes `test`, the code of the one unit without which it would not, or -1."""
+    found = np.full(len(test.effect), -1)
+    passes = test.padj < FDR
+    if not passes.any() or regression.values.n_rows > len(regression.values.held):
+        return found
+    kept = np.ones(len(found))
+    free = np.maximum(1 - (regression.matrix.nuisance**2).sum(axis=1, keepdims=True), 1e-9)
+    for genes, (variable,), values in regression.whitened(np.flatnonzero(passes)):
+        xx, xy, yy = variable * variable, variable * values, values * values
+        # Each sum as it is without each unit in turn, and in the last row with them all.
+        xx, xy, yy = (np.vstack([each.sum(axis=0) - each / free, each.sum(axis=0)]) for each in (xx, xy, yy))
+        varies = (xx > 1e-9 * xx[-1]) & (yy > 1e-9 * yy[-1])
+        t = varies * xy / np.sqrt(np.maximum(xx * yy - xy**2, 1e-12 * xx[-1] * yy[-1] + 1e-300))
+        shares = np.where(regression.units[:, None] < 0, 1, t[:-1] / np.where(t[-1] == 0, np.inf, t[-1]))
+        kept[genes], found[genes] = shares.min(axis=0), regression.units[shares.argmin(axis=0)]
+    without = replace(test, effect=test.effect * np.maximum(kept, 0))
+    return np.where((kept < _LOST) & (without.pval > FDR * passes.mean()), found, -1)

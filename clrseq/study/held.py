@@ -1,0 +1,119 @@
+"""Reading each group's tested values from the matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import Array, Rows, dense, detections
+from ..core.resources import require_memory
+from ..io.matrix import Matrix
+from ..io.passes.by_group import apply_by_group, total_by_group
+from ..io.passes.runner import Runner
+from ..io.passes.stream import Piece, Subset
+from .design.design import Design
+from .preprocess.pool_sums import PoolSums
+from .study import GroupStudy, Study, pool_codes
+from .tested_values import (
+    TestedValues,
+    is_detected,
+    is_pooled_for_tests,
+    pool_rows,
+    pooled_values,
+    precision_for,
+    rows_to_hold,
+    tested_values,
+)
+
+# Groups share a pass while their rows together have no more values than this.
+_VALUES_IN_PASS = 100_000_000
+
+
+def _columns_of(columns: Array, piece: Piece) -> Rows:
+    return piece.values[:, columns]
+
+
+def read_dense(runner: Runner, matrix: Matrix, wanted: Sequence[tuple[Array, Array]]) -> list[Array]:
+    """For each pair of rows and columns, the stored values, in one pass."""
+    shapes = [(len(rows), len(columns)) for rows, columns in wanted]
+    require_memory(
+        sum(12 * height * width for height, width in shapes),
+        f"Testing {shapes[0][1]:,} genes in {sum(height for height, _ in shapes):,} rows",
+        "Leave out some genes with --exclude-genes, or give the job more memory.",
+    )
+    found: list[Array] = [np.empty(shape, precision_for(shape[0] * shape[1])) for shape in shapes]
+    filled = [0] * len(wanted)
+    subsets = [Subset(rows) for rows, _ in wanted]
+    readers = [partial(_columns_of, columns) for _, columns in wanted]
+    for index, rows in apply_by_group(runner, matrix, subsets, readers, "Reading genes"):
+        found[index][filled[index] : filled[index] + rows.shape[0]] = dense(rows)
+        filled[index] += rows.shape[0]
+    return found
+
+
+def _sums_of(piece: Piece) -> PoolSums:
+    return PoolSums.of(piece.values, piece.columns[0])
+
+
+def pool_sums(runner: Runner, matrix: Matrix, design: Design, has_gaps: bool) -> Array:
+    """Pools × all the matrix's genes."""
+    if has_gaps:
+        return pool_rows(design, read_dense(runner, matrix, [(design.rows, np.arange(matrix.shape[1]))])[0])
+    sums = total_by_group(runner, matrix, [Subset(design.rows, (design.pool,))], _sums_of, "Summing")[0]
+    return np.array([sums.pop(code) for code in range(len(design.pooled.rows))])
+
+
+def _tested_columns(group: GroupStudy, detected: Array, n_units: int, are_samples: bool) -> Array:
+    return np.union1d(np.flatnonzero(group.testable & is_detected(detected, n_units, are_samples)), group.genes)
+
+
+def _pooled(runner: Runner, study: Study, group: GroupStudy) -> TestedValues:
+    design, steps = group.design, group.preprocessing
+    require_memory(
+        24 * len(design.pooled.rows) * len(group.testable),
+        f"Testing {len(group.testable):,} genes in {len(design.pooled.rows):,} samples",
+        "Check that --sample names the right column.",
+    )
+    if group.sums is None or steps.has_gaps:
+        sums = pool_sums(runner, study.matrix, design, steps.has_gaps)
+    else:
+        codes = pool_codes(study.table, design.rows[design.pooled.rows])
+        sums = np.array([group.sums.of_pool(code) for code in codes.tolist()])
+    columns = _tested_columns(group, detections(sums), len(sums), are_samples=True)
+    return pooled_values(design, steps, columns, sums, by_totals=study.options.size_factors == "total")
+
+
+def _in_one_pass(
+    runner: Runner, study: Study, batch: list[tuple[GroupStudy, Array, Array]]
+) -> Iterator[tuple[GroupStudy, TestedValues]]:
+    found = read_dense(runner, study.matrix, [(group.design.rows[held], columns) for group, held, columns in batch])
+    for group, held, columns in batch:
+        depths = group.depth.depths[group.design.rows]
+        yield (
+            group,
+            tested_values(group.design, group.preprocessing, columns, held, found.pop(0), depths, group.facts.depth),
+        )
+
+
+def tested_values_of(
+    runner: Runner, study: Study, groups: Sequence[GroupStudy]
+) -> Iterator[tuple[GroupStudy, TestedValues]]:
+    batch: list[tuple[GroupStudy, Array, Array]] = []
+    for group in groups:
+        design, steps = group.design, group.preprocessing
+        if is_pooled_for_tests(design):
+            yield group, _pooled(runner, study, group)
+            continue
+        columns = _tested_columns(group, group.detected, len(design.rows), bool(steps.rows_are_samples))
+        # Sums cannot stand in for the rows where each gene has gaps or a Cox model of its own.
+        needs_rows = steps.has_gaps or design.time is not None
+        batch.append(
+            (group, np.arange(len(design.rows)) if needs_rows else rows_to_hold(design, len(columns)), columns)
+        )
+        if sum(len(held) * len(columns) for _, held, columns in batch) > _VALUES_IN_PASS:
+            yield from _in_one_pass(runner, study, batch)
+            batch = []
+    if batch:
+        yield from _in_one_pass(runner, study, batch)
