@@ -12,7 +12,7 @@ from ..core.options.checks import require_choice, require_range
 from ..core.options.choices import Direction, Method, Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
-from ..messages.announcements import announce_enrich
+from ..messages.gene_sets import announce_enrich
 from ..pipeline.stored_fits import Target, analyse
 from ..results.record import combined
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from ..core.notices import counted, log
 from ..core.options.choices import ModelName
-from ..linear_model.fdr import FDR
 from ..pipeline.fitting import Outcome
 from ..results.grades import grade, total_grade
 from ..results.record import Record
@@ -104,17 +103,6 @@ def announce_posterior(fit: Record) -> None:
         log.info("%sThe %d chains have mixed (%s).", fit.prefix, fit.posterior.chains, figures)
     sure = int((genes["lower"] * genes["upper"] > 0).sum())
     log.info("%s%d of %d credible intervals exclude zero.", fit.prefix, sure, len(genes))
-
-
-def announce_enrich(fit: Record) -> None:
-    assert fit.enrich is not None
-    for name, table in fit.enrich.table.groupby("response", sort=False):
-        found = counted((table["padj"] < FDR).sum(), "gene set")
-        among = f"the top {fit.enrich.top} genes" if fit.enrich.method == "ora" else "the ranking"
-        log.info(
-            "%s%s of %d at padj < 0.05 for %s, in %s by %s.", fit.prefix, found, len(table), name, among, fit.enrich.by
-        )
-        warn_of_gene_list(fit, fit.response_index(name))
 
 
 def warn_of_predictor(fit: Record, model: ModelName, posterior: bool) -> None:

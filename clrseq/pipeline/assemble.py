@@ -14,8 +14,9 @@ from ..analyses.model.row_scores import RowScores
 from ..io.passes.stream import Piece
 from ..results.columns import FIRST_NAMES
 from ..results.contrastive_expression import Contraster, design_subset
+from ..results.diagnostics import Diagnostics
 from ..results.record import Provenance, Record, combined
-from ..results.sections import DesignSummary, Diagnostics, PooledSamples, Survival, Witness
+from ..results.sections import DesignSummary, PooledSamples, Survival, Witness
 from ..study.design.design import Design
 from ..study.study import GroupStudy, Pooled, Study
 

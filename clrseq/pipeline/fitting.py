@@ -52,7 +52,7 @@ def run_fit(dataset: Dataset, asked: FitOptions, run: RunOptions) -> Outcome:
             estimates, skipped = estimate_all(runner, study)
             row_scores = score_rows(runner, study, estimates)
             tests = run_gene_tests(runner, study, {each.group.index: each.leading_genes for each in estimates})
-            checks = diagnose(runner, study, estimates, row_scores)
+            checks = diagnose(runner, study, estimates, row_scores, [each.tests for each in tests])
 
             records = []
             for estimate, scores, tested, diagnostics in zip(estimates, row_scores, tests, checks, strict=True):

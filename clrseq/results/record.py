@@ -21,13 +21,13 @@ from ..study.design.encoding import Encoding
 from ..study.preprocess.preprocessing import Preprocessing
 from .codec import ByResponse
 from .columns import COLUMNS, FIRST_NAMES
+from .diagnostics import Diagnostics
+from .enrichment import Enrichment
 from .gene_sections import Evidence, GeneTests
 from .locations import Location
 from .sections import (
     CrossValidation,
     DesignSummary,
-    Diagnostics,
-    Enrichment,
     PooledSamples,
     Posterior,
     Predictors,

@@ -9,7 +9,6 @@ import pandas as pd
 from ..contrastive.parameters import Parameters
 from ..contrastive.predictors.accuracy import Accuracy
 from ..core.arrays import Array
-from ..core.options.choices import Direction, Method, Score
 from ..study.design.replication import Unit
 from .codec import ByResponse
 
@@ -55,15 +54,6 @@ class Predictors:
     weights: Array
     intercepts: Array
     accuracy: list[Accuracy]  # one for each response
-
-
-@dataclass(frozen=True, kw_only=True)
-class Diagnostics:
-    dimensions: pd.DataFrame  # `dimension`, `column`, `r2` and `pval`
-    drivers: pd.DataFrame  # unmodelled columns that matter: `column`, `drives` and `r2`
-    samples: pd.DataFrame  # `sample`, `role`, `n_cells`, `depth`, `detected`, `distance` and `outlier`
-    # Where depth follows a response or the group: `measure`, `column`, `r` and `pval`.
-    depth: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["measure", "column", "r", "pval"]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,15 +119,4 @@ class Posterior:
     draws: int
     warmup: int
     level: float
-    seed: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class Enrichment:
-    table: pd.DataFrame
-    files: list[str]
-    method: Method
-    by: Score
-    top: int
-    direction: Direction
     seed: int

@@ -12,7 +12,8 @@ from ...core.arrays import Array, dense
 from ...core.errors import ClrseqError
 from ...io.passes.by_group import read_rows
 from ...io.passes.runner import Runner
-from ...results.sections import Diagnostics
+from ...results.diagnostics import Diagnostics
+from ...results.gene_sections import GeneTests
 from ...results.storage import slots_of_all_fits
 from ...study.design.pools import means_by_unit
 from ...study.design.reading import design_columns
@@ -119,6 +120,7 @@ def diagnose(
     study: Study,
     estimates: Sequence[Estimate],
     row_scores: Sequence[RowScores],
+    tests: Sequence[GeneTests],
 ) -> Iterator[Diagnostics]:
     columns, options, hashes = study.columns, study.options, study.row_hashes
     selections = [

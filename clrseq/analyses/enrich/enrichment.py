@@ -16,10 +16,10 @@ from ...core.options.choices import Direction, Method, Score
 from ...io.gene_names import GeneNames
 from ...io.passes.runner import Runner
 from ...io.store import quiet_anndata
+from ...results.enrichment import Enrichment
 from ...results.rankings import TESTED_ORDERS, genes_for, ranked, signed
 from ...results.record import Record, combined
 from ...results.reopening import FittedData
-from ...results.sections import Enrichment
 from ...tables.gene_set_tables import AS_PAIRS
 from ...tables.gene_sets import read_gene_sets
 from .methods import over_representation, preranked
