@@ -89,7 +89,7 @@ def predict(
     options = PredictOptions(**{each.name: given[each.name] for each in fields(PredictOptions)})
     if plot is not None:
         from ..pl.canvas import check_figure_path, save
-        from ..pl.predictions import validation
+        from ..pl.validation_plot import validation
 
         check_figure_path(Path(plot))
     fits = open_fits(fitted, key, group)

@@ -13,7 +13,8 @@ from .expression import genes
 from .gene_heatmap import heatmap
 from .gene_tests import pvalues, volcano
 from .pathways import network, terms
-from .predictions import heldout, validation
+from .predictions import heldout
+from .validation_plot import validation
 
 __all__ = [
     "cv",

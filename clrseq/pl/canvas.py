@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.errors import ClrseqError
@@ -95,6 +96,14 @@ def title(fit: Record, text: str) -> str:
 def thinned(count: int) -> Array:
     """Some of the rows, in a random order so that no group is drawn over the other."""
     return np.random.default_rng(0).permutation(count)[:MOST_POINTS]
+
+
+def sideways_room(observed: ArrayLike) -> float:
+    """How far points may be spread sideways: only where a few values would stack them on one line."""
+    distinct = np.unique(observed)
+    if not 1 < len(distinct) < np.size(observed) / 3:
+        return 0.0
+    return float(min(0.25 * np.diff(distinct).min(), 0.08 * np.ptp(distinct)))
 
 
 def dots(count: int) -> dict[str, Any]:
