@@ -65,7 +65,10 @@ READING = ("id_column", "orientation", "layer", "use_raw", "input_scale")
 RUNNING = ("threads", "scheduler", "workers")
 
 Input = Annotated[
-    Path, typer.Argument(metavar="IN", help="An .h5ad file, a zarr store, or a CSV, TSV or xlsx table of counts.")
+    Path,
+    typer.Argument(
+        metavar="IN", help="An .h5ad file, a zarr store, a 10x matrix, or a table: counts, GEO, GCT or proteins."
+    ),
 ]
 Fitted = Annotated[Path, typer.Argument(metavar="FIT.h5ad", help="The output of 'clrseq fit'.")]
 NewFile = Annotated[Path, output("The file to write.", "OUT.h5ad")]

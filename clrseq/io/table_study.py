@@ -22,7 +22,7 @@ from ..tables.links import all_whole
 from ..tables.orientation import Orientation
 from ..tables.row_numbers import counts_off, holds_row_numbers
 from ..tables.sheets import folded
-from ..tables.values import as_number
+from ..tables.values import as_number, stands_for_no_number
 from .dataset import TABLE_NOTE
 from .store import quiet_anndata
 
@@ -84,7 +84,7 @@ def _genes_in_rows(table: Table, way: Orientation) -> tuple[Array, list[str], pd
         genes
         and not table.is_declared
         and not heads_labels(header[ids])
-        and all(as_number(gene) is not None for gene in genes)
+        and all(as_number(gene) is not None or stands_for_no_number(gene) for gene in genes)
     ):
         is_in_sheet = Ids([header[ids]]).pair(way.sheet_ids)[0][0] >= 0
         if is_in_sheet or not all_whole(genes) or len(set(genes)) < 0.9 * len(genes):

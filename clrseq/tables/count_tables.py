@@ -134,16 +134,19 @@ def _require_whole_lines(text: str, layout: TableLayout, skipped: int, table: Ta
     if not table.value_columns or not np.isnan(table.values[:, -1]).any():
         return
     needed = table.value_columns[-1] + 1
+    separator = layout.separator
     lines = text.split("\n")[skipped:]
-    for number, line in enumerate(lines, skipped + 1):
-        if line.count(layout.separator) >= needed - 1 and '"' not in line[line.find(layout.separator) + 1 :]:
-            continue
-        for _, cells in split_text(line, layout.separator).rows:
-            if 1 < len(cells) < needed and any(map(is_number, cells[1:])) and not cells[0].startswith(("#", "!")):
-                raise ClrseqError(
-                    f"Line {number} of {table.path} ({cells[0][:40]!r}) has fewer values than its header has names. "
-                    "If the file was cut short, fetch it again. Otherwise write NA for each value that is missing."
-                )
+    # Counting is far quicker than parsing, and is right unless a value after the name is quoted.
+    if all(
+        not line or (line.count(separator) >= needed - 1 and '"' not in line.partition(separator)[2]) for line in lines
+    ):
+        return
+    for number, cells in split_text("\n".join(lines), separator).rows:
+        if len(cells) < needed and any(map(is_number, cells[1:])) and not cells[0].startswith(("#", "!")):
+            raise ClrseqError(
+                f"Line {skipped + number} of {table.path} ({cells[0][:40]!r}) has fewer values than its header has "
+                "names. If the file was cut short, fetch it again. Otherwise write NA for each value that is missing."
+            )
 
 
 def _as_numbers(cells: Array, marks: tuple[str, str], gaps: set[str]) -> tuple[Array, Array]:

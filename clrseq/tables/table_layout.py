@@ -17,6 +17,7 @@ from .values import BLANKS, is_grouped, is_number, stands_for_no_number
 PADDED = re.compile(r"0\d+")
 _COMMENTS = re.compile(r'(?:(?:"?[#!][^\n]*|[^\S\n]*)\n)*+')
 _HEAD_LINES = 60
+_ENOUGH_COLUMNS = 500
 _HEAD_CHARACTERS = 500_000
 # With this many values such as 1,234 and none such as 1,23, the mark is no decimal one.
 _ENOUGH_THOUSANDS = 20
@@ -32,10 +33,12 @@ def _is_remark(cells: list[str], numeric: list[int]) -> bool:
     return not any(map(is_number, values)) and any(map(_is_word, values))
 
 
-def _is_header(cells: list[str], numeric: list[int]) -> bool:
+def _is_header(cells: list[str], numeric: list[int], is_first: bool) -> bool:
+    numeric = numeric[:_ENOUGH_COLUMNS]
     words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
-    has_corner = not cells[0] or is_gene_heading(cells[0])
-    return 2 * words >= len(numeric) or has_corner or _is_remark(cells, numeric)
+    # A row of values may lack its first name too, but then it has another.
+    has_blank_corner = not cells[0] and (is_first or not any(map(_is_word, cells)))
+    return 2 * words >= len(numeric) or has_blank_corner or is_gene_heading(cells[0]) or _is_remark(cells, numeric)
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class TableLayout:
         if not numeric or 4 * count < len(grid.rows) or not full:
             return None
 
-        above = list(takewhile(lambda row: _is_header(row[1], numeric), full))
+        above = list(takewhile(lambda row: _is_header(row[1], numeric, row is full[0]), full))
         if not above and len(comment) == width:  # the header is behind a # sign
             above = [(0, comment)]
         above = above or full[:1]  # the samples are numbered
@@ -88,7 +91,7 @@ class TableLayout:
 
     @cached_property
     def _cells(self) -> list[str]:
-        return [row[column] for row in self.sample for column in self.numeric[:500] if column < len(row)]
+        return [row[column] for row in self.sample for column in self.numeric[:_ENOUGH_COLUMNS] if column < len(row)]
 
     @property
     def has_gaps(self) -> bool:
@@ -130,7 +133,10 @@ def _head(text: str, start: int) -> str:
 def _marked_rows(text: str, start: int, separator: str) -> list[list[str]]:
     """Later rows that show a decimal or thousands mark, which a table with its small counts first does not at once."""
     lines = []
-    for pattern in map(re.compile, (r"\.\d{3}(?!\d)", r',\d+"' if separator == "," else r",\d")):
+    patterns = [r"\.\d{3}(?!\d)"]
+    if separator != "," or '"' in text:
+        patterns.append(r',\d+"' if separator == "," else r",\d")
+    for pattern in map(re.compile, patterns):
         end, size = start, 0
         for _ in range(_HEAD_LINES):
             found = pattern.search(text, end)

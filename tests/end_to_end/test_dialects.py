@@ -3,9 +3,10 @@
 from contextlib import suppress
 
 import anndata
+import downloads
 import numpy as np
 import pytest
-from dialects import bulk_study, pick, some_count_table, some_sheet
+from dialects import bulk_study, pick, saved, some_count_table, some_sheet
 from helpers import assert_same_genes, fitted
 
 from clrseq import ClrseqError
@@ -86,3 +87,21 @@ def test_damaged_count_tables_are_read_or_refused(seed, tmp_path):
         damaged(pick(rng, table, table, sheet), rng)
         with suppress(ClrseqError):
             assert open_study(table, Reading(pick(rng, sheet, sheet, None))).adata.X.dtype == float
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_damaged_downloads_are_read_or_refused(seed, tmp_path):
+    rng, study = np.random.default_rng(seed), bulk_study(5, 3, 20)
+    values, sheet = study.to_df().T, saved(tmp_path / "sheet.csv", study.obs.to_csv())
+    texts = [write(values) for write in (downloads.maxquant, downloads.fragpipe, downloads.diann)]
+    texts += [downloads.tmt_integrator(values), downloads.gct(values, age=study.obs["age"])]
+    texts += [downloads.series_matrix(values, [f"age: {age}" for age in study.obs["age"]])]
+    for _ in range(60):
+        path = damaged(saved(tmp_path / "download", pick(rng, *texts)), rng)
+        with suppress(ClrseqError):
+            assert open_study(path, Reading(pick(rng, sheet, path, None))).adata.X.dtype == float
+    for _ in range(10):
+        folder = downloads.tenx_files(study, tmp_path / "cells", packed=False)
+        damaged(pick(rng, *sorted(folder.iterdir())), rng)
+        with suppress(ClrseqError):
+            assert open_study(folder, Reading(sheet)).adata.shape == study.shape

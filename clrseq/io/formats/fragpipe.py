@@ -15,7 +15,7 @@ _QUANTITIES = (
     ("intensity", "Intensity", r"(?!.*(?:MaxLFQ| Unique Intensity| Total Intensity))(.+?)(?: Razor)? Intensity"),
 )
 _LAST_ABOUT_A_PROTEIN = "ReferenceIntensity"
-_REFERENCE_CHANNEL = re.compile(r"RefD?Int[ ._].*")
+_REFERENCE_CHANNEL = re.compile(r"RefD?Int[ ._].*", re.IGNORECASE)
 
 
 def recognises(file: InputFile) -> bool:

@@ -96,10 +96,8 @@ def protein_table(
     chosen = (named or measured)[0]
     others = [each for each in measured if each is not chosen and list(each.columns) == list(chosen.columns)]
     others = [each for each in others if not tables[each.title].words]
-    offer = (
-        f" For another quantity, give --layer with one of {listing(each.layer for each in others)}." if others else ""
-    )
-    log.info("%s is a protein table from %s. Its %s is read.%s", table.path.name, tool, chosen.title, offer)
+    offer = f", unless --layer names one of {listing(each.layer for each in others)}" if others else ""
+    log.info("%s is a protein table from %s. Its %s is read%s.", table.path.name, tool, chosen.title, offer)
     found = tables[chosen.title]
     return replace(
         found,

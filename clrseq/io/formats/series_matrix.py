@@ -9,7 +9,7 @@ from ...core.errors import ClrseqError
 from ...core.notices import log
 from ...tables.count_tables import Table, read_table
 from ...tables.files import InputFile
-from ...tables.sheets import Grid, folded, separators_in, split_text
+from ...tables.sheets import Grid, folded, split_text
 
 _GEO_LINE = re.compile(r'^[ "]*!(Series|Sample)_\w+', re.MULTILINE | re.IGNORECASE)
 _SAMPLE_LINE = re.compile(r'^[ "]*!Sample_.*', re.MULTILINE | re.IGNORECASE)
@@ -35,8 +35,8 @@ def _fields(file: InputFile) -> list[tuple[str, list[str]]]:
     """Each line's name, and its value for each sample."""
     fields = []
     for line in _sample_lines(file):
-        after_name = line[_GEO_LINE.match(line).end() :].lstrip('" ')[:1]  # type: ignore[union-attr]
-        grid = split_text(line, separators_in(after_name)[0])
+        separator = next((character for character in line if character in "\t;,|"), "\t")
+        grid = split_text(line, separator)
         if grid.broken_at:  # GEO does not double the quotes inside a value
             grid = Grid([(1, [cell.strip('"') for cell in line.split("\t")])], "\t")
         name, *cells = grid.rows[0][1]

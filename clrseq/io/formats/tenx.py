@@ -107,18 +107,30 @@ def _companion(matrix: Path, *words: str) -> list[list[str]]:
     return [[cell.strip('" ') for cell in line.split("\t")] for line in lines if line.strip()]
 
 
+def _matrix_market(path: Path) -> sparse.csr_matrix:
+    """With cells in rows."""
+    from scipy.io import mminfo, mmread
+
+    content = read_bytes(path)
+    try:
+        # SciPy crashes on a zero byte, and on some last lines that do not end.
+        if b"\0" in content:
+            raise ValueError("it has zero bytes")
+        content = content if content.endswith(b"\n") else content + b"\n"
+        if mminfo(io.BytesIO(content))[2] > len(content):
+            raise ValueError("it promises more values than it has")
+        return sparse.csr_matrix(mmread(io.BytesIO(content)).T)
+    except (ValueError, OverflowError) as error:
+        raise ClrseqError(f"{path} is a damaged or truncated Matrix Market file ({error}). Fetch it again.") from error
+
+
 def _read_mtx(path: Path) -> AnnData:
     """As scanpy.read_10x_mtx does, which however takes only Cell Ranger's own names and compression."""
     import anndata
-    from scipy.io import mmread
 
     barcodes = [cells[0] for cells in _companion(path, "barcodes")]
     features = _companion(path, "features", "genes")
-    content = read_bytes(path)
-    try:
-        matrix = sparse.csr_matrix(mmread(io.BytesIO(content)).T)
-    except (ValueError, OverflowError) as error:
-        raise ClrseqError(f"{path} is a damaged or truncated Matrix Market file ({error}). Fetch it again.") from error
+    matrix = _matrix_market(path)
     if matrix.shape != (len(barcodes), len(features)):
         raise ClrseqError(
             f"{path} has {matrix.shape[1]:,} genes and {matrix.shape[0]:,} cells, but the files beside it name "

@@ -138,6 +138,7 @@ def test_a_square_table_needs_some_sign_of_its_orientation(opened):
         (tsv(COUNTS.stack().rename("count").reset_index(level=1)), "1 gene"),
         (tsv(COUNTS.set_axis(list("abcdefg"), axis=1)), "No column .* names the samples"),
         (tsv(COUNTS, header=False), "No column .* names the samples"),
+        (tsv(COUNTS.mask(COUNTS < 100), index=False, na_rep="NA"), "no column of gene names"),
         (tsv(COUNTS, index=False), "no column of gene names"),
         (tsv(COUNTS.add_suffix("_count").join(COUNTS.add_suffix("_TPM"))), "several columns for '101-A'"),
         (tsv(beside(gene_id=COUNTS.index[::-1])), "2 columns named 'gene_id' .* differ"),
@@ -191,6 +192,12 @@ def test_missing_values_pass_through_and_zeros_stay(opened, gap, turned, caplog)
     adata = opened((values.T if turned else values).to_csv(na_rep=gap))
     np.testing.assert_array_equal(adata.X.T, values)
     assert ("read as missing" in caplog.text) == (gap not in ("", "NA", "NaN", "n.a."))
+
+
+def test_descriptions_with_line_breaks_or_gaps_lose_no_row(opened):
+    values = COUNTS.mask(COUNTS < 100).assign(**{COUNTS.columns[0]: 5})
+    table = beside(values, gene_id=COUNTS.index, note="two\nlines, 1 or 2").set_axis(["", "a"] * 15)
+    np.testing.assert_array_equal(opened(tsv(table, "alias")).X.T, values)
 
 
 def test_stray_quotes_do_not_swallow_genes(opened):
