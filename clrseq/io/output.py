@@ -45,7 +45,7 @@ def _target(source: Path, is_table: bool, output: PathLike | None, inplace: bool
         raise ClrseqError("Give -o OUT.h5ad or --inplace, not both.")
     if output is None:
         if is_table:
-            raise ClrseqError(f"{source} is not an .h5ad file, so it cannot hold results. Give -o OUT.h5ad.")
+            raise ClrseqError(f"{source} is a table or a 10x matrix, which cannot hold results. Give -o OUT.h5ad.")
         if is_zarr(source):
             raise ClrseqError("A zarr store cannot be replaced safely in one step. Give -o OUT.h5ad.")
         return source

@@ -149,7 +149,8 @@ def _read_h5(path: Path) -> AnnData:
     import scanpy
 
     try:
-        return scanpy.read_10x_h5(path, gex_only=False)
+        # Newer versions keep their readers in scanpy.io.
+        return getattr(scanpy, "io", scanpy).read_10x_h5(path, gex_only=False)
     except MemoryError:
         raise
     except Exception as error:  # scanpy raises a bare Exception for a missing dataset

@@ -247,7 +247,7 @@ TENX = {
 def test_10x_matrices_are_what_scanpy_reads(fit, expected, sheet, form, tmp_path):
     result = fit(TENX[form](tmp_path / "cells"), metadata=sheet)
     assert_same_genes(result, expected)
-    scanpys = sc.read_10x_mtx(TENX["v3"](tmp_path / "reference"))
+    scanpys = getattr(sc, "io", sc).read_10x_mtx(TENX["v3"](tmp_path / "reference"))
     assert (result.X != scanpys.X).nnz == 0 and list(result.var["gene_ids"]) == list(scanpys.var["gene_ids"])
     assert list(result.obs["age"]) == list(STUDY.obs["age"])
 

@@ -40,7 +40,9 @@ def tsv(frame, corner="gene_id", **options):
 
 
 def assert_is_the_study(adata):
-    pd.testing.assert_frame_equal(adata.to_df(), STUDY.to_df(), check_names=False, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        adata.to_df(), STUDY.to_df(), check_names=False, check_index_type=False, check_column_type=False
+    )
 
 
 POSITIONS = {"Chr": "1;1;1", "Start": "1;50;90", "End": "9;70;99", "Strand": "+;+;+", "Length": 1735}
@@ -62,7 +64,7 @@ WRITTEN = {
     "pasted side by side": pd.concat([COUNTS[[name]].reset_index() for name in COUNTS], axis=1).to_csv(index=False),
     "turned under its old heading": COUNTS.T.to_csv(index_label="gene_id"),
     "thousands": tsv(COUNTS.map("{:,}".format)),
-    "separator at each end": tsv(COUNTS, lineterminator="\t\n"),
+    "separator at each end": tsv(COUNTS).replace("\n", "\t\n"),
     "lined up": COUNTS.to_string(),
     "joined end to end": tsv(COUNTS[:10]) + "\t\t\n" + tsv(COUNTS[10:]),
     "test results": tsv(COUNTS.assign(baseMean=3.5, log2FoldChange=-1, padj=np.nan)),
