@@ -7,13 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analyses.enrich.enrichment import GeneSets, Query, enriched_sets
+from ..analyses.enrich.enrichment import enriched_sets
+from ..analyses.enrich.query import GeneSets, Query
 from ..core.options.checks import require_choice, require_range
 from ..core.options.choices import Direction, Method, Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
 from ..messages.gene_sets import announce_enrich
 from ..pipeline.stored_fits import Target, analyse
+from ..results.enrichment import LATER_SET_COLUMNS
 from ..results.record import combined
 
 
@@ -37,7 +39,10 @@ def enrich(
     inplace: bool = False,
     results_only: bool = False,
 ) -> pd.DataFrame:
-    """Find gene sets that are enriched in a fit's ranking, through gseapy and with no network.
+    """Find gene sets that are enriched in a fit's ranking, with no network.
+
+    A set must stand out among the genes, and must track the response by a test that allows for its genes moving
+    together. Its p-value is the larger of those two tests'.
 
     Parameters
     ----------
@@ -52,6 +57,8 @@ def enrich(
         Test the sets that have this many of those genes.
     top
         For `ora`: how many top genes to test.
+    direction
+        Look for sets that rise with the response (up), that fall (down), or both.
     permutations
         For `gsea`: how many permutations of the genes.
     output
@@ -60,7 +67,8 @@ def enrich(
     Returns
     -------
     `term`, `score` (fold enrichment, or the normalised enrichment score), `pval`, `padj`, `overlap`, `size`
-    and `genes` (the hits, or the leading edge, joined by `;`).
+    and `genes` (the hits, or the leading edge, joined by `;`); `response` and `group` where they apply; then the
+    `direction` of those genes, and the set's `shared_fraction`, `shared_lower`, `shared_upper` and `origin`.
     """
     require_choice("method", method, Method)
     require_choice("order", by, Score)
@@ -83,4 +91,4 @@ def enrich(
     )
     target = Target(data, key, group, output, inplace, results_only, threads)
     fits = analyse("enrich", partial(enriched_sets, query), announce_enrich, target, seed)
-    return combined([fit.labelled(fit.enrich.table) for fit in fits if fit.enrich])
+    return combined([fit.labelled(fit.enrich.table, LATER_SET_COLUMNS) for fit in fits if fit.enrich])

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import clrseq
 
-from ..core.options.choices import Method
+from ..core.options.choices import Direction, Method
 from . import options
 from .console import Outputs, passed_on
 from .options import option
@@ -19,7 +19,9 @@ def enrich(
     method: Annotated[Method, option("Over-representation of the top genes, or preranked GSEA.", "ora|gsea")] = "ora",
     by: options.By = "loading",
     top: Annotated[int, option("For ora: how many top genes to test.", "N")] = 100,
-    direction: options.Direction = "both",
+    direction: Annotated[
+        Direction, option("Look for sets that rise (up), fall (down), or both.", "both|up|down")
+    ] = "both",
     min_size: Annotated[int, option("Skip sets with fewer of the ranked genes.", "N")] = 5,
     max_size: Annotated[int, option("Skip sets with more of the ranked genes.", "N")] = 500,
     permutations: Annotated[int, option("For gsea: permutations of the genes.", "N")] = 1000,
@@ -27,6 +29,10 @@ def enrich(
     key: options.Key = "clr",
     **more: Any,
 ) -> None:
-    """Find gene sets enriched in the ranking, from local GMT files."""
-    arguments, outputs = passed_on(locals(), "output", "inplace"), Outputs(output, more["inplace"], gene_sets)
+    """Find gene sets enriched in the ranking, from local GMT files.
+
+    The p-values allow for genes that move together. A set's origin says whether the controls share it.
+    """
+    arguments = passed_on(locals(), "output", "inplace")
+    outputs = Outputs(output, more["inplace"], gene_sets)
     outputs.finish(clrseq.enrich(**arguments, **outputs.storage), data)

@@ -8,6 +8,10 @@ import pandas as pd
 
 from ..core.options.choices import Direction, Method, Score
 
+FIRST_SET_COLUMNS = ("term", "score", "pval", "padj", "overlap", "size", "genes")
+# These follow `response` and `group`.
+LATER_SET_COLUMNS = ("direction", "shared_fraction", "shared_lower", "shared_upper", "origin")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Enrichment:
@@ -18,3 +22,4 @@ class Enrichment:
     top: int
     direction: Direction
     seed: int
+    rotated: bool = False  # whether the p-values allow for genes moving together

@@ -1,144 +1,146 @@
-"""The gene sets that lead one of a fit's rankings."""
+"""The gene sets that lead a ranking."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ...core.errors import ClrseqError, UnfittableError, listing
-from ...core.notices import log
-from ...core.options.choices import Direction, Method, Score
+from ...core.arrays import Array
+from ...core.errors import ClrseqError, UnfittableError
 from ...io.gene_names import GeneNames
 from ...io.passes.runner import Runner
-from ...io.store import quiet_anndata
-from ...results.enrichment import Enrichment
-from ...results.rankings import TESTED_ORDERS, genes_for, ranked, signed
-from ...results.record import Record, combined
+from ...linear_model.fdr import FDR, benjamini_hochberg
+from ...results.enrichment import FIRST_SET_COLUMNS, LATER_SET_COLUMNS, Enrichment
+from ...results.gene_sections import Evidence
+from ...results.origins import origin_of
+from ...results.rankings import genes_for, signed
+from ...results.record import combined
 from ...results.reopening import FittedData
-from ...tables.gene_set_tables import AS_PAIRS
-from ...tables.gene_sets import read_gene_sets
-from .methods import over_representation, preranked
+from ...results.slots import ranks
+from .fractions import fraction_columns, sums_of
+from .methods import Contest, over_representation, preranked
+from .older_fits import evidence_of
+from .query import Query, members_of
+from .rotation import Rotations, pooled_z, rotation_pval, z_of_correlation
 
-_COLUMNS = ["term", "score", "pval", "padj", "overlap", "size", "genes"]
-_POOR_MATCH = 0.1
+# A set goes one way if this share of its leading genes do.
+_MOSTLY = 0.8
 
 
-@dataclass
-class GeneSets:
-    """Files are read once, when the first fit's genes are there to show how they are laid out."""
+@dataclass(frozen=True)
+class Support:
+    """One cohort behind a ranking."""
 
-    paths: list[Path]
-    sets: Mapping[str, Sequence[str]] | None
-
-    def read(self, genes: GeneNames) -> Mapping[str, Sequence[str]]:
-        @cache
-        def is_gene(name: str) -> bool:
-            # Ids that are digits may be only row numbers, which any column of numbers would match.
-            return name in symbols if name.isdigit() and numbered else bool(genes.find([name])[0])
-
-        if self.sets is None:
-            symbols, numbered = set(genes.names), GeneNames(genes.ids, genes.ids, genes.ids).numbered
-            self.sets = read_gene_sets(self.paths, is_gene)
-        return self.sets
+    evidence: Evidence
+    columns: Array  # each ranked gene's place in it, or -1
+    sharing_weight: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Query:
-    sets: GeneSets
-    method: Method
-    by: Score
-    top: int
-    direction: Direction
-    min_size: int
-    max_size: int
-    permutations: int
-    seed: int
-
-    @property
-    def files(self) -> list[str]:
-        return [path.name for path in self.sets.paths]
+class Ranking:
+    names: Array
+    values: Array  # positive for genes that rise with the response
+    supports: list[Support]  # none, if how the genes move together is not known
 
 
-def _advice_on_sizes(found: dict[str, list[int]], genes: GeneNames, query: Query) -> str:
-    """Name a flag only if changing it would let a set in."""
-    sizes = {term: len(members) for term, members in found.items() if 0 < len(members) < len(genes.ids)}
-    advice = []
-    if query.min_size > query.max_size:
-        advice.append("Give a --min-size that is no larger than --max-size.")
-    elif not sizes:
-        advice.append("Each set has all of them or none, so there is nothing to compare. Use other sets.")
-    else:
-        if small := [term for term, size in sizes.items() if size < query.min_size]:
-            term = max(small, key=sizes.__getitem__)
-            advice.append(f"{term!r} has {sizes[term]}; to test it, give --min-size {sizes[term]}.")
-        if large := [term for term, size in sizes.items() if size > query.max_size]:
-            term = min(large, key=sizes.__getitem__)
-            advice.append(f"{term!r} has {sizes[term]}; to test it, give --max-size {sizes[term]}.")
-    if query.files and found:
-        advice.append(f"The sets were read as {listing(found, 3)}. If those are not their names, write {AS_PAIRS}.")
-    return " ".join(advice)
+def _contest(query: Query, ranking: Ranking, sets: Sequence[Array]) -> Contest:
+    values = ranking.values
+    if query.method == "gsea":
+        return preranked(values, sets, query.direction, query.permutations, query.seed)
+    strength = {"both": np.abs(values), "up": values, "down": -values}[query.direction]
+    return over_representation(np.argsort(ranks(strength, ranking.names)), sets, query.top)
 
 
-def _members(fit: Record, genes: GeneNames, query: Query) -> dict[str, list[int]]:
-    """Each set of a usable size, as rows of the table of the genes that the order covers."""
-    which, count = "tested" if query.by in TESTED_ORDERS else "fitted", len(genes.ids)
-    sets = query.sets.read(genes)
-    found = {term: sorted({row for rows in genes.find(list(names)) for row in rows}) for term, names in sets.items()}
-    matched, known = len(set().union(*found.values())), set().union(*sets.values())
-    if matched < _POOR_MATCH * min(count, len(known)):
-        message = (
-            f"{fit.prefix}Only {matched} of the {count:,} {which} genes are in any gene set. The fit has "
-            f"names like {listing(genes.names[:3])}, and the sets {listing(sorted(known)[:3])}. If the ids "
-            "do not match, refit with --gene-symbols COL, or use sets for this species and kind of id."
-        )
-        if query.files:
-            message += f" If the sets' entries are not genes, write {AS_PAIRS}."
-        if not matched:
-            raise ClrseqError(message)
-        log.warning("%s", message)
-    least, most = query.min_size, min(query.max_size, count - 1)
-    sized = {term: members for term, members in found.items() if least <= len(members) <= most}
-    if not sized:
-        log.warning(
-            "%sNo gene set has %d to %d of the %s genes. %s",
-            fit.prefix,
-            least,
-            most,
-            which,
-            _advice_on_sizes(found, genes, query),
-        )
-    return sized
+def _membership(sets: Sequence[Array], n_genes: int) -> sparse.csr_matrix:
+    starts = np.cumsum([0, *map(len, sets)])
+    return sparse.csr_matrix((np.ones(starts[-1]), np.concatenate(sets), starts), (len(sets), n_genes))
 
 
-def enriched_sets(query: Query, runner: Runner, fitted: FittedData) -> Enrichment:
-    fit, by, tables = fitted.fit, query.by, []
-    genes = GeneNames.from_table(genes_for(fit, 0, by) if fit.has("gene_id") else fit.genes)
-    members, names = _members(fit, genes, query), genes.names
+def _direction(values: Array) -> str:
+    if not len(values):
+        return ""
+    return "up" if np.mean(values > 0) >= _MOSTLY else "down" if np.mean(values < 0) >= _MOSTLY else "mixed"
+
+
+def _fractions(supports: Sequence[Support], sets: sparse.csr_matrix) -> dict[str, Array]:
+    z, information = [], []
+    for each in supports:
+        df = each.evidence.df[each.columns]
+        z.append(z_of_correlation(each.evidence.correlation[each.columns], df))
+        information.append(np.where((each.columns >= 0) & np.isfinite(z[-1]), df, 0))
+    # The cube leaves the say to the genes that track the response, as the signature's threshold does.
+    weights = sets @ sparse.diags(pooled_z(z, information) ** 3) if supports else sets
+    sums = [
+        sums_of(each.evidence.sharing, each.columns, weights * each.sharing_weight)
+        for each in supports
+        if each.evidence.sharing is not None
+    ]
+    return fraction_columns(sums, sets.shape[0])
+
+
+def set_table(query: Query, ranking: Ranking, members: dict[str, Array]) -> pd.DataFrame:
+    """A set has to pass two tests, so its p-value is the larger of theirs."""
+    names, sets = ranking.names, list(members.values())
     if query.method == "ora" and query.top >= len(names):
         raise UnfittableError(
             f"--top {query.top} takes all {len(names)} ranked genes, leaving none to compare. Lower it."
         )
+    if not sets:
+        texts = dict.fromkeys(("term", "genes", "direction", "origin"), object)
+        return pd.DataFrame(columns=[*FIRST_SET_COLUMNS, *LATER_SET_COLUMNS], dtype=float).astype(texts)
+    contest, membership = _contest(query, ranking, sets), _membership(sets, len(names))
+    pval = contest.pval
+    if ranking.supports:
+        # A gene that peaks has no correlation with the response, so curves are judged by their own test.
+        z = ranking.values if query.by == "curve" else None
+        cohorts = [Rotations.of(each.evidence, each.columns, z) for each in ranking.supports]
+        pval = np.maximum(pval, rotation_pval(cohorts, membership))
+    padj = benjamini_hochberg(pval)
+    fractions = _fractions(ranking.supports, membership)
+    table = pd.DataFrame(
+        {
+            "term": np.array(list(members), object),
+            "score": contest.score,
+            "pval": pval,
+            "padj": padj,
+            "overlap": [len(rows) for rows in contest.leading],
+            "size": [len(rows) for rows in sets],
+            "genes": [";".join(names[rows]) for rows in contest.leading],
+            "direction": [_direction(ranking.values[rows]) for rows in contest.leading],
+            **fractions,
+            "origin": np.where(padj < FDR, origin_of(fractions["shared_lower"], fractions["shared_upper"]), ""),
+        }
+    )
+    table["strength"] = -table["score"].abs()
+    return table.sort_values(["padj", "pval", "strength", "term"], ignore_index=True).drop(columns="strength")
+
+
+def as_enrichment(query: Query, table: pd.DataFrame, rotated: bool) -> Enrichment:
+    settings = {name: getattr(query, name) for name in ("files", "method", "by", "top", "direction", "seed")}
+    return Enrichment(table=table, rotated=rotated, **settings)
+
+
+def enriched_sets(query: Query, runner: Runner, fitted: FittedData) -> Enrichment:
+    fit, by = fitted.fit, query.by
+    genes = GeneNames.from_table(genes_for(fit, 0, by) if fit.has("gene_id") else fit.genes)
+    members = members_of(query, genes, fit.prefix)
+    try:
+        evidence = evidence_of(runner, fitted)
+    except ClrseqError:  # the matrix is gone or has changed, and the announcement says what that means
+        evidence = []
+    columns = pd.Index(fit.gene_table(0)["gene"]).get_indexer(genes.names)
+    tables = []
     for index, name in enumerate(fit.responses):
-        values = signed(genes_for(fit, index, by), by)
-        if values.isna().all():
+        values = signed(genes_for(fit, index, by), by).to_numpy(float)
+        if np.isnan(values).all():
             raise UnfittableError(
                 f"There were too few samples to test genes, so they have no {by}. Choose another --by."
             )
-        with quiet_anndata():
-            if query.method == "ora" or not members:
-                order = pd.Index(names).get_indexer(ranked(fit, index, by, query.direction)["gene"])
-                table = over_representation(order.tolist(), members, query.top)
-            else:
-                table = preranked(values.to_numpy(), members, query.permutations, query.seed, runner.threads)
-        table["overlap"] = np.array([len(rows) for rows in table["rows"]], int)
-        table["size"] = np.array([len(members[term]) for term in table["term"]], int)
-        table["genes"] = np.array([";".join(names[rows]) for rows in table["rows"]], object)
-        table = table.assign(strength=-table["score"].abs()).sort_values(["padj", "pval", "strength", "term"])
-        tables.append(table[_COLUMNS].assign(response=name))
-    settings = {name: getattr(query, name) for name in ("files", "method", "by", "top", "direction", "seed")}
-    return Enrichment(table=combined(tables), **settings)
+        supports = [Support(evidence[index], columns)] if evidence else []
+        ranking = Ranking(names=genes.names, values=values, supports=supports)
+        tables.append(set_table(query, ranking, members).assign(response=name))
+    return as_enrichment(query, combined(tables), rotated=bool(evidence))
