@@ -19,7 +19,8 @@ class Cohort(NamedTuple):
 
     @property
     def design(self):
-        return {name: getattr(self, name) for name in self._fields[1:]}
+        design = {name: getattr(self, name) for name in self._fields[1:]}
+        return design if self.background else design | {"background": (), "alpha": 0}
 
     @property
     def has_counts(self):
@@ -74,3 +75,17 @@ COHORTS = {
     "Myoblasts": Cohort("hsmm_myoblasts", "Media", "DM", "GM", "Pseudotime"),
 }
 AUTISM = Cohort("velmeshev_autism_pfc", "diagnosis", "ASD", "Control", "adir_a")
+GLIOMAS = {
+    name: Cohort(f"glioma_{name.lower()}", "condition", "tumour", "", "grade")
+    for name in ("Freije", "Phillips", "Nutt", "Vital")
+}
+OVARY = Cohort("ovarian_karlan", "condition", "tumour", "normal", "grade")
+COLITIS = Cohort("dss_colitis_timecourse", "condition", "DSS", "untreated", "day")
+INFLUENZA = Cohort("huang_flu_timecourse", "condition", "symptomatic", "asymptomatic", "hours")
+COVID = Cohort("stephenson_covid_cell_counts", "condition", "COVID", "healthy", "severity")
+KANG = Cohort("kang_ifnb_muscat", "condition", "stim", "ctrl", "response")
+WITH_GAPS = {
+    f"{name}, with gaps": COHORTS[name]._replace(file=f"{COHORTS[name].file}_nan")
+    for name in ("Sweden tau", "Magdeburg tau", "Colon MSI")
+}
+SURVIVAL = {"response": "os_time", "event": "os_event"}

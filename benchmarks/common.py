@@ -4,6 +4,7 @@ import logging
 import os
 import platform
 import sys
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,7 @@ def repeat(function, count):
 def print_table(title, header, rows):
     """As Markdown, ready for the docs."""
     print(f"\n### {title}\n")
-    for cells in [header, ["---"] * len(header), *rows]:
+    for cells in chain([header, ["---"] * len(header)], rows):
         print(
             "| " + " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells) + " |",
             flush=True,

@@ -1,19 +1,18 @@
 """The power and the error rates of the gene tests.
 
-Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, origins, stability, controls.
+Run: python benchmarks/gene_tests.py [PART ...]   Parts: planted, nulls, few_controls, controls.
 By default, all.
 """
 
 from functools import partial
-from itertools import permutations
 
 import anndata
 import numpy as np
 import pandas as pd
 from cohorts import AUTISM, COHORTS
-from common import ROOT, fitted, print_table, repeat, run_parts, with_error
+from common import fitted, print_table, repeat, run_parts, with_error
 from peers import in_r
-from planted import astrocytes, expression, plant
+from planted import astrocytes, plant
 from sklearn.metrics import average_precision_score
 
 import clrseq
@@ -152,61 +151,6 @@ def few_controls():
     )
 
 
-def _origins(n_cases, n_controls, seed):
-    """Two programmes of 100 genes each are added to real livers. One varies in everyone, and one in cases alone."""
-    rng, values = np.random.default_rng(seed), expression("livers")
-    rows = values[rng.permutation(len(values))[: n_cases + n_controls]]
-    kind, programmes = rng.permutation(values.shape[1]) // 100, rng.normal(size=(2, len(rows)))
-    programmes[1, n_cases:] = 0
-    for code, programme in enumerate(programmes):
-        rows += 1.5 * np.outer(programme, (kind == code) * rng.choice([-1, 1], len(kind)) * values.std(axis=0))
-    response = programmes.sum(axis=0)[:n_cases] + 0.3 * rng.normal(size=n_cases)
-    origin = fitted(rows[:n_cases], rows[n_cases:], response).var["clr_origin"]
-    right = [(origin[kind == code] == name).mean() for code, name in enumerate(["shared", "specific"])]
-    return *right, (origin[kind == 0] == "specific").mean(), (origin[kind == 1] == "shared").mean()
-
-
-def origins():
-    rows = [[n, m, *map(with_error, repeat(partial(_origins, n, m), 30).T)] for n, m in ((40, 40), (90, 90), (80, 10))]
-    header = [
-        "Cases",
-        "Controls",
-        "Shared, right",
-        "Specific, right",
-        "Shared, called specific",
-        "Specific, called shared",
-    ]
-    print_table("The origin of planted genes (30 runs)", header, rows)
-
-
-def _origin_of_genes(cohort, adata):
-    clrseq.fit(adata, **cohort.design, contrastive_genes=0)
-    return clrseq.rank_genes(adata, by="score").drop_duplicates("gene").set_index("gene")["origin"].astype(str)
-
-
-def stability():
-    livers, centred, cells = (COHORTS[name] for name in ("Govaere stage", "Govaere stage, centred", "Myoblasts"))
-    pairs = {
-        "Govaere stage: counts, then centred logs": (livers, livers.read(), centred.read()),
-        "Myoblasts: 2,000 variable genes, then all": (
-            cells,
-            anndata.read_h5ad(ROOT / "test_data/myoblasts.h5ad"),
-            cells.read(),
-        ),
-    }
-    rows = []
-    for name, (cohort, *files) in pairs.items():
-        moves = pd.crosstab(*(_origin_of_genes(cohort, each) for each in files))
-        rows.append(
-            [name, *(f"{moves.loc[a, b]:,} of {moves.loc[a].sum():,}" for a, b in permutations(("shared", "specific")))]
-        )
-    print_table(
-        "Origins from two files of one cohort",
-        ["Cohort", "`shared` became `specific`", "`specific` became `shared`"],
-        rows,
-    )
-
-
 def controls():
     """Genes that follow sex should not be found, unless sex follows the response."""
     rows = []
@@ -240,4 +184,4 @@ def controls():
 
 
 if __name__ == "__main__":
-    run_parts(planted, nulls, few_controls, origins, stability, controls)
+    run_parts(planted, nulls, few_controls, controls)

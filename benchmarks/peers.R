@@ -6,6 +6,17 @@ moderated_t <- function(values, design, ...) eBayes(lmFit(values, design), ...)$
 methods <- list(
   limma = moderated_t,
   voom = function(values, design) moderated_t(voom(calcNormFactors(DGEList(values)), design), design),
+  voom_padj = function(values, design) {
+    counts <- DGEList(values)
+    counts <- calcNormFactors(counts[filterByExpr(counts, design), , keep.lib.sizes = FALSE])
+    p.adjust(eBayes(lmFit(voom(counts, design), design))$p.value[, 2], "BH")
+  },
+  edger_padj = function(values, design) {
+    counts <- DGEList(values)
+    counts <- calcNormFactors(counts[filterByExpr(counts, design), , keep.lib.sizes = FALSE])
+    p.adjust(glmQLFTest(glmQLFit(estimateDisp(counts, design), design), coef = 2)$table$PValue, "BH")
+  },
+  limma_padj = function(values, design) p.adjust(eBayes(lmFit(values, design))$p.value[, 2], "BH"),
   edger = function(values, design) {
     counts <- estimateDisp(calcNormFactors(DGEList(values)), design)
     table <- glmQLFTest(glmQLFit(counts, design), coef = 2)$table

@@ -1,13 +1,13 @@
 """Whether a gene list holds in independent samples.
 
-Run: python benchmarks/replication.py [PART ...]   Parts: logged, counts, halves. By default, all.
+Run: python benchmarks/replication.py [PART ...]   Parts: logged, counts, uneven, gaps, halves. By default, all.
 """
 
 from functools import partial
 
 import numpy as np
-from cohorts import COHORTS
-from common import fitted, print_table, repeat, run_parts
+from cohorts import COHORTS, WITH_GAPS
+from common import QUICK_MODEL, fitted, print_table, repeat, run_parts
 from peers import deseq2, in_r
 
 DRAWS = 5
@@ -78,6 +78,59 @@ def counts():
     )
 
 
+def uneven():
+    """The livers keep 2% of their reads, times a log-normal factor."""
+    rows, rng = [], np.random.default_rng(0)
+
+    def thinned(counts):
+        shares = np.minimum(0.02 * rng.lognormal(0, 1.3, (len(counts), 1)), 1)
+        return rng.binomial(counts.round().astype(int), shares).astype(float)
+
+    for size in (12, 30, 60):
+        studies, references = zip(*draws("Govaere stage", None, size, logged=False), strict=True)
+        studies = [(thinned(cases), thinned(controls), response) for cases, controls, response in studies]
+        found = [repeat(partial(ours, studies, ["score"], QUICK_MODEL | {"input_scale": "counts"}), len(studies))[:, 0]]
+        found += [in_r(peer, [(cases, response) for cases, _, response in studies]) for peer in ("voom", "edger")]
+        truth = in_r("limma", references)
+        rows.append([size, *(np.mean(list(map(agreement, each, truth))) for each in found)])
+    print_table("Replication at very uneven depth", ["Cases", "`score`", "limma-voom", "edgeR"], rows)
+
+
+def _with_gaps(discovery, reference, size, seed):
+    cases, controls, response = WITH_GAPS[f"{discovery}, with gaps"].arrays()
+    others, _, their_response = WITH_GAPS[f"{reference or discovery}, with gaps"].arrays()
+    chosen, rest = np.split(np.random.default_rng(seed).permutation(len(response)), [size])
+    rest = slice(None) if reference else rest
+    genes = cases.columns[cases.iloc[chosen].count() >= 5].intersection(others.columns[others.iloc[rest].count() >= 5])
+    cases = cases[genes].iloc[chosen]
+    score = fitted(cases, controls[genes], response[chosen], **QUICK_MODEL).var["clr_score"].to_numpy()
+    t, truth = in_r("limma", [(cases, response[chosen]), (others[genes].iloc[rest], their_response[rest])])
+    truth = np.nan_to_num(truth)
+    return [agreement(each, truth) for each in (score, score * cases.notna().all().to_numpy(), t)]
+
+
+def gaps():
+    tasks = [
+        ("Sweden tau", "Magdeburg tau", 29),
+        ("Magdeburg tau", "Sweden tau", 26),
+        ("Colon MSI", None, 20),
+        ("Colon MSI", None, 45),
+    ]
+    rows = [
+        [
+            f"{task[0]} → {task[1] or 'its other cases'}",
+            task[2],
+            *repeat(partial(_with_gaps, *task), 1 if task[1] else DRAWS).mean(axis=0),
+        ]
+        for task in tasks
+    ]
+    print_table(
+        "Replication with missing values",
+        ["Discovery → reference", "Cases", "`score`", "`score`, complete proteins only", "limma"],
+        rows,
+    )
+
+
 def _plain_t(cases, nuisance, response):
     design = np.column_stack([np.ones(len(response)), nuisance])
     values, response = (each - design @ np.linalg.lstsq(design, each, rcond=None)[0] for each in (cases, response))
@@ -110,4 +163,4 @@ def halves():
 
 
 if __name__ == "__main__":
-    run_parts(logged, counts, halves)
+    run_parts(logged, counts, uneven, gaps, halves)

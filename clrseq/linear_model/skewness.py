@@ -14,6 +14,8 @@ from ..core.arrays import Array
 _FURTHEST_Z = 4.5
 # Less than this changes a p-value at most twofold, and is what normal data gives by chance.
 _IGNORED = 1.03
+# About the 99th percentile of the statistic for normal values.
+_CLEARLY_NOT_NORMAL = 12
 
 
 def _shape(values: Array, count: Array) -> tuple[Array, Array]:
@@ -39,3 +41,10 @@ def tail_widening(variable: Array, values: Array, pval: Array, rows_for_each: fl
     z = np.clip(-ndtri(pval / 2), np.sqrt(3), _FURTHEST_Z)
     reach = 1 + skewness * (z**2 - 1) / (6 * z) + np.maximum(kurtosis, 0) * (z**2 - 3) / 24
     return np.fmax(reach / _IGNORED, 1)
+
+
+def is_far_from_normal(values: Array) -> Array:
+    """For each column, by Jarque and Bera's test. Gaps are zeros."""
+    count = np.maximum(np.count_nonzero(values, axis=0), 4)
+    skewness, kurtosis = _shape(values, count)
+    return count * (skewness**2 / 6 + kurtosis**2 / 24) > _CLEARLY_NOT_NORMAL

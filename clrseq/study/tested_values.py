@@ -78,12 +78,24 @@ class TestedValues:
     abundance: Array | None  # what the genes' variances follow, if anything
     sizes: Array
     transform: Transform
+    depth: EqualDepth | None  # for counts
 
     __test__ = False  # keeps pytest from collecting it
 
     @property
     def is_whole(self) -> bool:
         return len(self.held_rows) == len(self.design.rows)
+
+    def least_variance(self, rows: Array, apart: Array) -> Array | float:
+        """Counts cannot vary less than counting makes them, at a weight of 1.
+
+        `apart` is how far the mean of the rows in the mask lies from `mean`.
+        """
+        if self.depth is None:
+            return 0.0
+        thinned_mean = (self.mean + apart - self.transform.intercept) / self.transform.slope
+        by_pattern = (1 / self.sizes[rows]) @ self.weights.table[rows] / rows.sum()
+        return self.transform.slope**2 * self.depth.counting_variance(thinned_mean) * by_pattern[self.weights.pattern]
 
 
 def tested_values(
@@ -95,6 +107,7 @@ def tested_values(
     sizes = depths / steps.target_sum if steps.target_sum else np.ones(len(depths))
     weights = Weights.by_row(np.ones(len(sizes)), n_genes)
     transform = Transform(log_normalised if steps.target_sum else _as_given, np.zeros(n_genes), to_log2)
+    depth = None
     if steps.scale == "counts":
         if steps.size_factors == "tmm":
             sizes = sizes * correction_of_tmm(stored, sizes[held_rows], totals[held_rows])(totals)
@@ -123,6 +136,7 @@ def tested_values(
         abundance=mean if has_trend else None,
         sizes=sizes,
         transform=transform,
+        depth=depth,
     )
 
 

@@ -51,7 +51,7 @@ def _orthogonal(spline: Array) -> tuple[Array, Array]:
 
 def _f_tests(regression: Regression, trend: Array | None, widen: bool) -> list[tuple[Array, Array]]:
     """F and p for the whole curve, and for its bends."""
-    fit, tests = moderated(regression.fit, trend), []
+    fit, tests = moderated(regression.fit, trend, regression.values.least_variance), []
     for first in (0, 1):
         statistic, pval = f_test(fit, slice(first, None))
         if widen:

@@ -50,7 +50,7 @@ def axes_for(tested: TestedValues, options: FitOptions) -> Array:
     return shared_axes(tested)
 
 
-def _testers(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[tuple[GroupStudy, Tester]]:
+def testers(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[tuple[GroupStudy, Tester]]:
     """Groups that cannot be held whole come last, since they share a pass."""
     options, waiting, requests = study.options, [], []
     for group, tested in tested_values_of(runner, study, groups):
@@ -104,7 +104,7 @@ def _with_global_fdr(results: list[TestedGenes]) -> list[TestedGenes]:
 def run_gene_tests(runner: Runner, study: Study, profiled: Mapping[int, Array]) -> list[TestedGenes]:
     """Of the groups in `profiled`, which names further columns whose values to keep: genes × responses."""
     found = {}
-    for group, tester in _testers(runner, study, [group for group in study.groups if group.index in profiled]):
+    for group, tester in testers(runner, study, [group for group in study.groups if group.index in profiled]):
         with threads_for(tester.tested.held.size):
             found[group.index] = _test_group(study, group, tester, profiled[group.index])
     results = [found[index] for index in profiled]

@@ -20,8 +20,10 @@ _LEAST_SHARE = 0.02
 _ROWS_FOR_EACH_SCORE = 4
 
 
-def moderated(fit: LinearFit, trend: Array | None, trust: Array | float = 1.0) -> LinearFit:
-    return moderate(fit, trend, np.fmax(fit.df_residual**2 / _MOST_PRIOR_DF, _MOST_PRIOR_DF), trust)
+def moderated(fit: LinearFit, trend: Array | None, least: Array | float = 0.0, trust: Array | float = 1.0) -> LinearFit:
+    """With no variance under `least`."""
+    fit = moderate(fit, trend, np.fmax(fit.df_residual**2 / _MOST_PRIOR_DF, _MOST_PRIOR_DF), trust)
+    return replace(fit, variance=np.maximum(fit.variance, least))
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,8 @@ class Slope:
     fit: LinearFit
     main: Regression  # that gave it, or most of its precision
 
-    def moderated_test(self, trend: Array | None) -> Estimate:
-        """As limma gives it."""
-        return t_test(moderated(self.fit, trend))
+    def moderated_test(self, trend: Array | None, trust: Array | float = 1.0) -> Estimate:
+        return t_test(moderated(self.fit, trend, self.main.values.least_variance, trust))
 
     def widened(self, test: Estimate) -> Estimate:
         """With p-values that allow for skewness."""

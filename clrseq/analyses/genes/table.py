@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 from ...core.arrays import Array
 from ...core.options.fitting import FitOptions
 from ...linear_model import Estimate, benjamini_hochberg, t_test
-from ...linear_model.cox import CoxModel
 from ...linear_model.fdr import FDR
 from ...linear_model.moderation import binned_trend, typicality
 from ...linear_model.ratios import ratio_with_bounds
@@ -23,7 +22,8 @@ from .curves import curve_columns, fit_curves
 from .influence import driving_units
 from .origins import controls_needed, sharing_of
 from .score import replication_score
-from .slopes import Slope, difference_of, moderated, slope_of
+from .slopes import Slope, difference_of, slope_of
+from .survival import cox_test, guarded
 from .values import Values
 
 _SKETCH_SIZE = 48
@@ -55,6 +55,14 @@ class Tester:
         logs = np.log(variance + 0.05 * np.median(variance[variance > 0]))[:, None]
         return logs if self.trend is None else np.hstack([self.trend, logs])
 
+    def of_rows(self, rows: Array) -> Values:
+        values = self.values.of_rows(rows)
+        if self.tested.depth is None:
+            return values
+        weights = values.held_weights.typical
+        mean = np.einsum("i,ij->j", weights / weights.sum(), values.held)
+        return replace(values, least_variance=self.tested.least_variance(rows, mean))
+
     def slope(self, values: Values, variable: Array, adjusted: bool = False) -> Slope:
         """`values` are those of the rows in which the variable is known."""
         design, rows = self.tested.design, ~np.isnan(variable)
@@ -63,7 +71,8 @@ class Tester:
 
     @cached_property
     def case_control(self) -> Estimate:
-        return self.slope(self.values, 1.0 * self.tested.design.is_case).test(self.trend)
+        is_case = self.tested.design.is_case
+        return self.slope(self.of_rows(np.ones(len(is_case), bool)), 1.0 * is_case).test(self.trend)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ def _adjusted_test(tester: Tester, cases: Values, response: Array, total: Slope)
     # In a few samples, the shared scores and the response can by chance fit a very variable gene almost exactly.
     # What is left of it then looks typical, so it is judged by its variance before the adjustment.
     trust = typicality(total.fit, tester.trend)
-    return adjusted.widened(t_test(moderated(adjusted.fit, tester.trend_with_controls, trust)))
+    return adjusted.widened(adjusted.moderated_test(tester.trend_with_controls, trust))
 
 
 def _origin_columns(sharing: Sharing | None, is_finding: Array) -> dict[str, Array]:
@@ -99,7 +108,7 @@ def _origin_columns(sharing: Sharing | None, is_finding: Array) -> dict[str, Arr
 def _control_columns(tester: Tester, total: Slope, response: Array) -> dict[str, Array]:
     controls = interaction = Estimate.unknown(len(tester.tested.columns))
     if not np.isnan(response).all():
-        slope = tester.slope(tester.values.of_rows(~np.isnan(response)), response)
+        slope = tester.slope(tester.of_rows(~np.isnan(response)), response)
         controls, interaction = t_test(slope.fit), difference_of(total, slope, tester.trend)
     return {
         "control_effect": controls.effect,
@@ -139,18 +148,39 @@ def _evidence(tester: Tester, total: Slope, test: Estimate) -> Evidence:
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class SlopeTests:
+    cases: Values
+    slope: Slope
+    linear: Estimate  # the moderated t
+    unwidened: Estimate  # the same, or for survival Cox's
+    total: Estimate
+    adjusted: Estimate
+
+
+def slope_tests(tester: Tester, index: int) -> SlopeTests:
+    design = tester.tested.design
+    response = design.responses[:, index]
+    rows = ~np.isnan(response)
+    cases = tester.of_rows(rows)
+    slope = tester.slope(cases, response)
+    unwidened = linear = slope.moderated_test(tester.trend)
+    total = adjusted = slope.widened(linear)
+    if design.time is not None:
+        unwidened = cox_test(design, slope)
+        total = guarded(unwidened, slope, total)
+    if tester.shared.size:
+        adjusted = _adjusted_test(tester, cases, response, slope)
+    return SlopeTests(cases=cases, slope=slope, linear=linear, unwidened=unwidened, total=total, adjusted=adjusted)
+
+
 def run_tests(tester: Tester, index: int) -> ResponseResult:
     design, options, trend = tester.tested.design, tester.options, tester.trend
     response = design.responses[:, index]
     rows = ~np.isnan(response)
-    cases = tester.values.of_rows(rows)
-    total = tester.slope(cases, response)
-    plain = linear = total.moderated_test(trend)
-    if design.time is not None and design.event is not None:
-        plain = CoxModel(design.time[rows], design.event[rows] == 1, design.covariates[rows]).add_each(cases.held)
-    test = total.widened(plain)
+    tests = slope_tests(tester, index)
+    cases, total, test, adjusted = tests.cases, tests.slope, tests.total, tests.adjusted
     is_finding = test.padj < FDR
-    adjusted = _adjusted_test(tester, cases, response, total) if tester.shared.size else total.widened(linear)
     shared = sharing_of(tester.tested, index, total.main.is_within) if options.alpha > 0 else None
     sharing, signature = shared or (None, np.full(len(rows), np.nan))
     spread, observed = _spread_and_count(cases)
@@ -165,13 +195,13 @@ def run_tests(tester: Tester, index: int) -> ResponseResult:
         "specific_effect": adjusted.effect,
         "specific_se": adjusted.se,
         "case_control": difference.effect,
-        "score": replication_score(linear.t, difference.t, spread, observed / cases.n_rows),
+        "score": replication_score(tests.linear.t, difference.t, spread, observed / cases.n_rows),
         **_origin_columns(sharing, is_finding),
         "case_control_se": difference.se,
         "case_control_pval": difference.pval,
         "case_control_padj": difference.padj,
         "observed": observed.astype(float),
-        "driven_by": np.array([*design.units.names, ""], dtype=object)[driving_units(total.main, plain)],
+        "driven_by": np.array([*design.units.names, ""], dtype=object)[driving_units(total.main, tests.unwidened)],
     }
     evidence = replace(_evidence(tester, total, test), sharing=sharing)
     if sharing is not None:

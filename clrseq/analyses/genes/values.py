@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...linear_model import Sums, Weights
 class Values:
     held: Array  # rows × genes; NaN where missing
     weights: Weights  # for all the rows, whether they are held or not
+    least_variance: Array | float = field(default=0.0, kw_only=True)  # of each gene, at a weight of 1
 
     @staticmethod
     def unweighted(held: Array) -> Values:
@@ -39,7 +40,7 @@ class Values:
 
     def of_rows(self, rows: Array) -> Values:
         """Those in a mask."""
-        return self if rows.all() else Values(self.held[rows], self.weights.of_rows(rows))
+        return self if rows.all() else replace(self, held=self.held[rows], weights=self.weights.of_rows(rows))
 
     def sums(self, columns: Array) -> Sums:
         return Sums.of(self.held, columns, self.held_weights)

@@ -62,6 +62,11 @@ def thinned(counts: Rows, shares: Array) -> Rows:
     return with_values(counts, result)
 
 
+def _expected(mean: Array) -> Array:
+    """The mean thinned value of Poisson counts that have this mean at the common depth."""
+    return exp1(mean) + np.log(mean) + np.euler_gamma
+
+
 def _mean_and_dispersion(counts: Array, sizes: Array) -> tuple[Array, Array]:
     """Each gene's mean at a size of 1, and its squared biological coefficient of variation."""
     mean = counts.sum(axis=0, dtype=float) / sizes.sum()
@@ -122,7 +127,13 @@ class EqualDepth:
         mean = np.maximum(self.mean, 1e-6)
         left = mean * self.common_size
         slope = mean / (1 + mean) / -np.expm1(-left)
-        return np.log1p(mean) - slope * (exp1(left) + np.log(left) + np.euler_gamma), slope
+        return np.log1p(mean) - slope * _expected(left), slope
+
+    def counting_variance(self, thinned_mean: Array) -> Array:
+        """What counting alone makes a thinned value vary, at a size of 1."""
+        logs = np.linspace(-12, 20, 321)
+        mean = np.exp(np.interp(thinned_mean, _expected(np.exp(logs)), logs))
+        return self.common_size * np.expm1(-mean) ** 2 / mean
 
     def weights(self, sizes: Array) -> Weights:
         """A value's variance is about 1 / (mean × size) + dispersion."""

@@ -127,3 +127,12 @@ def test_shuffled_autism_scores_seldom_give_a_finding():
         clrseq.fit(pooled, **design, split_by="cell_type", n_top_genes=50, dims=1, contrastive_genes=0)
         found.append(clrseq.summary(pooled)[["effect_genes", "significant_genes"]].to_numpy(int) > 0)
     assert (np.mean(found, axis=(0, 1)) <= 0.1).all()
+
+
+def test_a_few_counts_in_the_one_deep_sample_are_no_evidence():
+    rng = np.random.default_rng(0)
+    depth = np.r_[60, np.full(9, 1), np.full(10, 30)]
+    counts = rng.poisson(np.outer(depth, np.r_[np.full(1500, 0.03), np.full(500, 30)]))
+    counts[1:10, :1500] *= rng.uniform(size=(9, 1500)) < 0.5
+    genes = genes_of(fitted(study(counts, 10, np.r_[5, rng.normal(size=9)]), size_factors="tmm", n_top_genes=100))
+    assert genes["effect_padj"].min() > 0.05
