@@ -15,6 +15,7 @@ from ..pipeline.stored_fits import Target, analyse
 from ..results.record import combined
 
 _FEWEST_PERMUTATIONS = 19
+_LATER_COLUMNS = ("score", "score_top_frequency")
 
 
 class Results(NamedTuple):
@@ -61,7 +62,7 @@ def test(
     Returns
     -------
     Three tables: `model` (the permutation p-value), `genes` (intervals, and each gene's frequency in the
-    top list) and `samples` (influence, and the `outlier` flag).
+    top list by loading, association and score) and `samples` (influence, and the `outlier` flag).
     """
     if permutations and permutations < _FEWEST_PERMUTATIONS:
         raise ClrseqError(
@@ -76,7 +77,9 @@ def test(
     fits = analyse(
         "test", run, announce_test, Target(data, key, group, output, inplace, results_only, threads, source), seed
     )
-    return Results(*(combined([fit.labelled(getattr(fit.test, part)) for fit in fits]) for part in Results._fields))
+    return Results(
+        *(combined([fit.labelled(getattr(fit.test, part), _LATER_COLUMNS) for fit in fits]) for part in Results._fields)
+    )
 
 
 test.__test__ = False  # type: ignore[attr-defined]  # keeps pytest from collecting it in users' suites

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..core.notices import counted, log
 from ..core.options.choices import ModelName
+from ..linear_model.fdr import FDR
 from ..pipeline.fitting import Outcome
 from ..results.grades import grade, total_grade
 from ..results.record import Record
@@ -34,6 +35,16 @@ def announce_fit(outcome: Outcome) -> None:
             say(fit, remark)
     for remark in common:
         say(replace(fits[0], group=None), remark)
+    if fits.joint and fits.joint.composition:
+        for row in fits.joint.composition.tests.query(f"padj < {FDR}").itertuples():
+            way = "rises" if row.effect > 0 else "falls"
+            log.info(
+                "The share of %s among a sample's cells %s with %s (padj = %.2g).",
+                row.group,
+                way,
+                row.response,
+                row.padj,
+            )
     for reason, count in outcome.ungrouped.items():
         log.info("Also left out: %s %s.", counted(count, row_noun(fits[0])), reason)
     for group, reason in fits.skipped.items():
@@ -74,7 +85,7 @@ def announce_test(fit: Record) -> None:
         how = "beyond chance" if row.pval <= 0.05 else "no better than chance"
         say(fit, Remark(f"The model carries {row.response} {how} ({figures}).", row.pval > 0.05))
     for name, table in fit.test.genes.groupby("response", sort=False) if len(fit.test.genes) else []:
-        for score in ("loading", "association"):
+        for score in table.columns.intersection(["loading", "association", "score"])[::-1]:
             best = table.nlargest(5, f"{score}_top_frequency")
             shares = zip(best["gene"], best[f"{score}_top_frequency"], strict=True)
             genes = ", ".join(f"{gene} {share:.0%}" for gene, share in shares)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..analyses.composition import composition_of
 from ..analyses.diagnostics.diagnose import diagnose
 from ..analyses.genes.driver import run_gene_tests
 from ..analyses.model.estimate import estimate_all
@@ -64,7 +65,8 @@ def run_fit(dataset: Dataset, asked: FitOptions, run: RunOptions) -> Outcome:
             if not options.pseudobulk and not run.results_only:
                 add_layers(update, runner, dataset, study, estimates, records)
             reasons = [skipped.get(index, "") for index in range(len(keys))]
-            joint = Joint(groups=pd.DataFrame({"group": labels, "key": keys, "reason": reasons}))
+            groups = pd.DataFrame({"group": labels, "key": keys, "reason": reasons})
+            joint = Joint(groups=groups, composition=composition_of(inputs, study))
             fits = FitSet(records, joint if options.split_by else None)
             add_records(update, header, fits)
             store(update)

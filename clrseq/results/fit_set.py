@@ -8,8 +8,20 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.arrays import Array
 from ..core.errors import ClrseqError, listing
 from .record import Record
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composition:
+    """How many cells each sample has in each group, skipped groups included."""
+
+    samples: pd.DataFrame  # `sample` and `case`
+    responses: Array  # samples × responses
+    cells: Array  # samples × groups
+    # Among cases: each `group`'s mean `share`, its `effect` for a unit of the `response`, `pval` and `padj`.
+    tests: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +29,7 @@ class Joint:
     """Results that belong to the groups together."""
 
     groups: pd.DataFrame  # each `group`, its `key`, and any `reason` for skipping it
+    composition: Composition | None = None
 
 
 @dataclass(frozen=True)

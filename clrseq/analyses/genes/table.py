@@ -21,7 +21,7 @@ from ...study.tested_values import TestedValues
 from .curves import curve_columns, fit_curves
 from .influence import driving_units
 from .origins import controls_needed, sharing_of
-from .score import replication_score
+from .score import ScoreFormula
 from .slopes import Slope, difference_of, slope_of
 from .survival import cox_test, guarded
 from .values import Values
@@ -48,7 +48,7 @@ class Tester:
     def trend_with_controls(self) -> Array | None:
         """A gene that varies much among controls will do so among cases."""
         controls = self.tested.held[~self.tested.design.is_case[self.tested.held_rows]]
-        variance = _spread_and_count(Values.unweighted(controls))[0] ** 2
+        variance = spread_and_count(Values.unweighted(controls))[0] ** 2
         if len(controls) < 3 or not variance.any():
             return self.trend
         # A gene that is off in all controls must not get a prior variance of zero.
@@ -70,9 +70,14 @@ class Tester:
         return slope_of(values, variable[rows], design.covariates[rows], design.units.codes[rows], shared)
 
     @cached_property
-    def case_control(self) -> Estimate:
+    def groups(self) -> Slope:
+        """Of cases against controls."""
         is_case = self.tested.design.is_case
-        return self.slope(self.of_rows(np.ones(len(is_case), bool)), 1.0 * is_case).test(self.trend)
+        return self.slope(self.of_rows(np.ones(len(is_case), bool)), 1.0 * is_case)
+
+    @cached_property
+    def case_control(self) -> Estimate:
+        return self.groups.test(self.trend)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class ResponseResult:
     signature: Array  # each row's score, or NaN
 
 
-def _spread_and_count(cases: Values) -> tuple[Array, Array]:
+def spread_and_count(cases: Values) -> tuple[Array, Array]:
     sums = cases.sums(np.full((cases.n_rows, 1), cases.n_rows**-0.5)).without(1)
     df = sums.df[sums.pattern]
     count = np.where(sums.size[sums.pattern] > 0, df + 1, 0)
@@ -183,8 +188,9 @@ def run_tests(tester: Tester, index: int) -> ResponseResult:
     is_finding = test.padj < FDR
     shared = sharing_of(tester.tested, index, total.main.is_within) if options.alpha > 0 else None
     sharing, signature = shared or (None, np.full(len(rows), np.nan))
-    spread, observed = _spread_and_count(cases)
+    spread, observed = spread_and_count(cases)
     difference = tester.case_control
+    formula = ScoreFormula.of(tests.linear.t, difference.t, spread)
     columns = {
         "pval": adjusted.pval,
         "padj": adjusted.padj,
@@ -195,7 +201,7 @@ def run_tests(tester: Tester, index: int) -> ResponseResult:
         "specific_effect": adjusted.effect,
         "specific_se": adjusted.se,
         "case_control": difference.effect,
-        "score": replication_score(tests.linear.t, difference.t, spread, observed / cases.n_rows),
+        "score": formula(tests.linear.t, difference.t, spread, observed / cases.n_rows),
         **_origin_columns(sharing, is_finding),
         "case_control_se": difference.se,
         "case_control_pval": difference.pval,

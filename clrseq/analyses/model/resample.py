@@ -12,6 +12,7 @@ from ...contrastive.dimensions import DEFAULT_DIMS, Dims
 from ...contrastive.resampling import stability
 from ...contrastive.resampling.permutation import Units, permutation_test
 from ...core.arrays import mean_by
+from ...core.errors import ClrseqError
 from ...core.notices import log
 from ...core.resources import available_memory, require_memory
 from ...io.passes.runner import Runner
@@ -20,6 +21,9 @@ from ...results.reopening import FittedData
 from ...results.sections import Resampled
 from ...study.design.design import Design
 from ...study.gather import Gathered, is_large_work
+from ..genes.stability import top_frequencies
+from ..genes.table import Tester
+from ..genes.values import Values
 
 # Without --sample, more rows than this are cells, and no one cell matters.
 _MOST_ROWS_FOR_INFLUENCE = 500
@@ -85,6 +89,29 @@ def _bootstrap(fit: Record, refit: stability.Refitter, count: int, top: int, lev
     return combined(tables) if tables else pd.DataFrame({"gene": []}, dtype=object)
 
 
+def _with_scores(
+    table: pd.DataFrame, runner: Runner, fitted: FittedData, count: int, top: int, seed: int
+) -> pd.DataFrame:
+    """Adds the stability of the list by score, and rows for its top genes that are not in the model."""
+    fit = fitted.fit
+    if not len(table) or not fit.has("score"):
+        return table
+    try:
+        tested = fitted.tested_values(runner)
+    except ClrseqError as error:
+        log.warning("%sThe stability of the list by score needs every gene's values. %s", fit.prefix, error)
+        return table
+    tester = Tester(tested, Values(tested.held, tested.weights), np.empty((len(tested.held), 0)), fit.params)
+    tables = []
+    for index, name in enumerate(fit.responses):
+        scores = fit.gene_table(index)[["gene", "score"]]
+        scores["score_top_frequency"] = top_frequencies(tester, index, top, count, seed)
+        own = table[table["response"] == name].merge(scores, how="left")
+        leading = scores.dropna().sort_values("score", key=abs, ascending=False).head(top)
+        tables += [own, leading[~leading["gene"].isin(own["gene"])].assign(response=name)]
+    return combined(tables)
+
+
 def _influence(fit: Record, design: Design, refit: stability.Refitter, top: int, wanted: bool) -> pd.DataFrame:
     if wanted and design.samples is None and len(design.rows) > _MOST_ROWS_FOR_INFLUENCE:
         log.info("%sInfluence is measured by sample, and the fit has no --sample.", fit.prefix)
@@ -123,7 +150,7 @@ def resample(
     refit = stability.Refitter(gathered.blocks, *sizes, fit.setting, fit.params.center, seed)
     result = Resampled(
         model=model,
-        genes=_bootstrap(fit, refit, bootstraps, top, level),
+        genes=_with_scores(_bootstrap(fit, refit, bootstraps, top, level), runner, fitted, bootstraps, top, seed),
         samples=_influence(fit, design, refit, top, influence),
         bootstraps=bootstraps,
         top=top,

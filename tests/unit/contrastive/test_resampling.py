@@ -107,7 +107,8 @@ def test_resampling_reads_the_matrix_once(cells, out, monkeypatch):
     monkeypatch.setattr(StoredMatrix, "read", lambda *arguments: reads.append(1) or original(*arguments))
     run("test", out, "--permutations 19 --bootstraps 5 --inplace")
     run("cv", out, "--dims 1 --dims 2 --folds 3 --inplace")
-    assert len(reads) == 2 and {"test", "cv"} < set(read(out).uns["clr"])
+    # Once for each command, and once more for the genes outside the model, which the score needs.
+    assert len(reads) == 3 and {"test", "cv"} < set(read(out).uns["clr"])
 
 
 def test_a_part_that_is_skipped_keeps_its_earlier_result(gaussian):
