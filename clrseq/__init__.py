@@ -9,6 +9,7 @@ __version__ = "0.3.0"
 __all__ = [
     "ClrseqError",
     "ContrastiveRegression",
+    "combine",
     "cv",
     "enrich",
     "fit",
@@ -25,6 +26,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import pl
+    from .api.combine import combine
     from .api.cv import cv
     from .api.enrich import enrich
     from .api.fit import fit

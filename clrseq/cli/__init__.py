@@ -11,7 +11,21 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import cv, enrich, fit, plot, posterior, predict, pseudobulk, rank_genes, report, simulate, summary, test
+from . import (
+    combine,
+    cv,
+    enrich,
+    fit,
+    plot,
+    posterior,
+    predict,
+    pseudobulk,
+    rank_genes,
+    report,
+    simulate,
+    summary,
+    test,
+)
 from .console import Command, Group, command
 
 app = typer.Typer(
@@ -25,7 +39,7 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Fit and rank": [fit.fit, rank_genes.rank_genes, predict.predict, summary.summary],
+    "Fit and rank": [fit.fit, rank_genes.rank_genes, combine.combine, predict.predict, summary.summary],
     "How far to trust a fit": [cv.cv, test.test, posterior.posterior],
     "Read a fit": [enrich.enrich, plot.plot, report.report],
     "Make data": [pseudobulk.pseudobulk, simulate.simulate],

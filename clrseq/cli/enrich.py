@@ -1,7 +1,10 @@
 """`clrseq enrich`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
+
+import typer
 
 import clrseq
 
@@ -10,10 +13,12 @@ from . import options
 from .console import Outputs, passed_on
 from .options import option
 
+_IN_TERMINAL = ["term", "score", "padj", "overlap", "size", "direction"]
+
 
 @options.also_takes("inplace", "results_only", "seed", "threads")
 def enrich(
-    data: options.Fitted,
+    data: Annotated[Path, typer.Argument(metavar="FIT.h5ad", help="The output of 'clrseq fit' or 'clrseq combine'.")],
     gene_sets: Annotated[list[Path], option("A GMT or GMX file, such as GO, KEGG or Hallmark. Repeats.", "FILE")],
     output: options.TablesOrCopy = None,
     method: Annotated[Method, option("Over-representation of the top genes, or preranked GSEA.", "ora|gsea")] = "ora",
@@ -32,7 +37,12 @@ def enrich(
     """Find gene sets enriched in the ranking, from local GMT files.
 
     The p-values allow for genes that move together. A set's origin says whether the controls share it.
+    A terminal shows the main columns. A file or a pipe gets them all.
     """
     arguments = passed_on(locals(), "output", "inplace")
     outputs = Outputs(output, more["inplace"], gene_sets)
-    outputs.finish(clrseq.enrich(**arguments, **outputs.storage), data)
+    table = clrseq.enrich(**arguments, **outputs.storage)
+    if sys.stdout.isatty() and not outputs.tables:
+        origins = ["shared_fraction", "origin"] if table["shared_fraction"].notna().any() else []
+        table = table.filter([*_IN_TERMINAL, *origins, "genes", "response", "group"])
+    outputs.finish(table, data)

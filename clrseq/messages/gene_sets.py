@@ -29,3 +29,15 @@ def announce_enrich(fit: Record) -> None:
             fit.prefix,
             _UNROTATED,
         )
+
+
+def announce_combined_sets(group: str | None, result: Enrichment) -> None:
+    prefix = "" if group is None else f"{group}: "
+    log.info("%s%s", prefix, _count_of_sets(result, result.table, "the cohorts together"))
+    if not result.rotated:
+        log.warning(
+            "%sA table alone does not show how its genes move together, %s Give the file that `clrseq combine` writes "
+            "with -o OUT.h5ad.",
+            prefix,
+            _UNROTATED,
+        )

@@ -6,14 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..analyses.enrich.combined_sets import sets_of_genes
+from ..analyses.enrich.query import Query
 from ..core.errors import UnfittableError
 from ..core.notices import log
 from ..core.options.checks import require_range
 from ..core.resources import threads_for
-from ..io.dataset import Data, PathLike, open_dataset
+from ..io.dataset import Data, Dataset, PathLike, open_dataset
 from ..io.output import destination
 from ..io.passes.runner import Runner, running
 from ..results.changes import notice_changes
+from ..results.combination_storage import enrichment_update, open_combination
+from ..results.enrichment import Enrichment
 from ..results.record import Record
 from ..results.reopening import FittedData, require_input_kept
 from ..results.storage import keep_records, load_fits, remember_paths, section_update
@@ -23,7 +27,7 @@ from ..results.storage import keep_records, load_fits, remember_paths, section_u
 class Target:
     """Which fits to analyse, and where the results go."""
 
-    data: Data
+    data: Data | Dataset
     key: str
     group: str | None
     output: PathLike | None
@@ -65,3 +69,16 @@ def analyse(
         remember_paths(update, fits, target.source, target.output or dataset.path)
         store(update)
     return done
+
+
+def enrich_combination(query: Query, target: Target) -> dict[str | None, Enrichment]:
+    """The same for the groups of a stored combination, which has no matrix to leave out."""
+    dataset = open_dataset(target.data)
+    combination = open_combination(dataset)
+    labels = [each.group for each in combination.groups]
+    with destination(dataset, target.output, target.inplace) as store, running(target.threads):
+        results = {
+            each.group: sets_of_genes(query, each.genes, each.group, each) for each in combination.chosen(target.group)
+        }
+        store(enrichment_update({labels.index(label): result for label, result in results.items()}))
+    return results

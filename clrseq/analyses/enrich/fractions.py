@@ -14,6 +14,7 @@ from ...linear_model.sketch import directions
 from ...results.gene_sections import Covariances, Sharing
 
 FRACTION_COLUMNS = ("shared_fraction", "shared_lower", "shared_upper")
+_STEPS = 3  # for each doubling of the units
 
 
 class Sums(NamedTuple):
@@ -42,20 +43,28 @@ def sums_of(sharing: Sharing, columns: Array, weights: sparse.csr_matrix) -> Sum
     return Sums(_summed(sharing.controls, weights @ placing), _summed(sharing.cases, weights @ placing))
 
 
-def _added(means: Sequence[Mean], units: float) -> Mean:
-    totals = {name: np.sum([getattr(mean, name) for mean in means], axis=0) for name in ("value", "variance", "third")}
-    return Mean(**totals, units=max(round(units), 1))
+def _added(means: Sequence[Mean], rows: Array, units: float) -> Mean:
+    names = ("value", "variance", "third")
+    totals = {name: np.sum([getattr(mean, name)[rows] for mean in means], axis=0) for name in names}
+    return Mean(**totals, units=round(units))
 
 
 def fraction_columns(cohorts: Sequence[Sums], count: int) -> dict[str, Array]:
     """The controls' total over the cases', with its bounds. It is NaN where no cohort has the genes."""
-    if not cohorts:
-        return dict.fromkeys(FRACTION_COLUMNS, np.full(count, np.nan))
-    n_controls, n_cases = np.array([[each.controls.units, each.cases.units] for each in cohorts]).T
-    # The bounds go by how many cases there are to a control, in the cohorts that carry the weight.
-    say = np.array([each.cases.variance.sum() for each in cohorts]) + 1e-300
-    controls = _added([each.controls for each in cohorts], n_controls.sum())
-    cases = _added([each.cases for each in cohorts], n_controls.sum() * np.average(n_cases / n_controls, weights=say))
-    df = 1 / np.sum((say / say.sum()) ** 2 / (np.minimum(n_controls, n_cases) - 1))
-    found = np.where(cases.variance > 0, ratio_with_bounds(controls, cases, df), np.nan)
+    found = np.full((3, count), np.nan)
+    say = np.array([each.cases.variance for each in cohorts]).reshape(len(cohorts), count)
+    known = np.flatnonzero(say.sum(axis=0) > 0)
+    say = say[:, known] / say[:, known].sum(axis=0)
+    # The bounds go by the units of the cohorts that carry each ratio's weight, so ratios that are alike go together.
+    n_controls = np.array([each.controls.units for each in cohorts])
+    n_cases = np.array([each.cases.units for each in cohorts])
+    df = 1 / ((1 / (np.minimum(n_controls, n_cases) - 1)) @ say**2)
+    cases_to_a_control = (n_cases / n_controls) @ say
+    kinds = np.unique(np.rint(_STEPS * np.log2([df, cases_to_a_control])), axis=1, return_inverse=True)[1].ravel()
+    for kind in np.unique(kinds):
+        is_alike = kinds == kind
+        rows, units = known[is_alike], n_controls.sum()
+        controls = _added([each.controls for each in cohorts], rows, units)
+        cases = _added([each.cases for each in cohorts], rows, units * cases_to_a_control[is_alike].mean())
+        found[:, rows] = ratio_with_bounds(controls, cases, df[is_alike].mean())
     return dict(zip(FRACTION_COLUMNS, found, strict=True))

@@ -1,0 +1,1 @@
+"""What several cohorts say together, and whether each bears the others out."""
