@@ -15,7 +15,7 @@ from ..core.options.choices import LabelValues, Layout, ModelName, Recenter, Sca
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, PathLike
 from ..io.passes.runner import running
-from ..messages.announcements import warn_of_predictor
+from ..messages.predictions import NOTHING_TO_PLOT, announce_prediction
 from ..results.changes import open_fits
 
 
@@ -33,6 +33,8 @@ def predict(
     foreground: LabelValues = (),
     background: LabelValues = (),
     response: str | Sequence[str] = (),
+    event: str | None = None,
+    event_value: LabelValues = (),
     covariate: str | Sequence[str] = (),
     sample: str | None = None,
     metadata: PathLike | None = None,
@@ -61,11 +63,14 @@ def predict(
     recenter
         Shift the new cohort so that its `controls`, or its `cases`, meet the fit's.
     plot
-        Draw predicted against observed responses, in this .png, .svg or .pdf file.
+        Draw predicted against observed responses, or survival by predicted risk, in this .png, .svg or .pdf file.
     posterior
         Use the posterior predictive that `posterior` stored, in place of held-out errors.
     groupby, foreground, background, response, covariate, sample, gene_symbols
         The new data's columns and labels, if they differ from the fit's. Several go in the fit's order.
+    event, event_value
+        For survival: the new data's column of events, and the value that means the event, if they differ from the
+        fit's. `response` is then the time.
     layer, use_raw
         The new data's matrix. By default, the one that the fit used if it is there, or else X.
     log_base
@@ -78,12 +83,15 @@ def predict(
     `name` (a row, or a sample for a pseudobulk fit), `predicted`, `sd`, `lower` and `upper`; with `label` if the new
     data has the fit's group column, and `n_cells` for pseudobulks. Empty rows get NaN. The total model adds
     `probability` for a response with two values. If the new data has the response, there is also `observed`, and
-    `attrs["validation"]` lists `r`, `r2` and `coverage` for each group and response.
+    `attrs["validation"]` lists `r`, `r2` and `coverage` for each group and response, and the further
+    figures of docs/prediction.md. For survival, `predicted` is a risk, `observed` the time beside its `event`, and the
+    validation has the `concordance`.
     """
     given: dict[str, Any] = locals() | {
         "foreground": as_tuple(foreground),
         "background": as_tuple(background),
         "response": as_tuple(response),
+        "event_value": as_tuple(event_value),
         "covariate": as_tuple(covariate),
     }
     options = PredictOptions(**{each.name: given[each.name] for each in fields(PredictOptions)})
@@ -94,12 +102,11 @@ def predict(
         check_figure_path(Path(plot))
     fits = open_fits(fitted, key, group)
     with running(threads, scheduler, workers) as runner:
-        table = run_prediction(runner, fits, new, options)
-    for fit in fits:
-        if fit.group is None or (table["group"] == fit.group).any():
-            warn_of_predictor(fit, model, posterior)
+        prediction = run_prediction(runner, fits, new, options)
+    announce_prediction(prediction, options)
+    table = prediction.table
     if plot is not None and table.attrs["validation"]:
         save(validation(table), Path(plot))
     elif plot is not None:
-        log.warning("No plot was drawn: under three new cases have the response. Name its column with --response.")
+        log.warning("No plot was drawn: %s", NOTHING_TO_PLOT)
     return table

@@ -31,7 +31,8 @@ def predict(
         Recenter | None, option("Shift the new cohort so that these meet the fit's.", "controls|cases")
     ] = None,
     plot: Annotated[
-        Path | None, option("Draw predicted against observed, in a .png, .svg or .pdf file.", "FILE")
+        Path | None,
+        option("Draw predicted against observed, or survival by risk, in a .png, .svg or .pdf file.", "FILE"),
     ] = None,
     level: options.Level = 0.95,
     posterior: Annotated[bool, flag("--posterior", "Use the draws that 'clrseq posterior' stored.")] = False,
@@ -43,6 +44,10 @@ def predict(
     background: Annotated[list[str] | None, option("The controls' label, likewise. Repeats.", "LABEL", DESIGN)] = None,
     response: Annotated[
         list[str] | None, option("The observed response, likewise. Repeats, in the fit's order.", "COL", DESIGN)
+    ] = None,
+    event: Annotated[str | None, option("For survival: the column of events, likewise.", "COL", DESIGN)] = None,
+    event_value: Annotated[
+        list[str] | None, option("The value that means the event, likewise. Repeats.", "LABEL", DESIGN)
     ] = None,
     covariate: Annotated[
         list[str] | None, option("The covariates, likewise. Repeats, in the fit's order.", "COL", DESIGN)
@@ -56,11 +61,13 @@ def predict(
     """Predict the response in new data, with intervals. If the data has the response, say how well that went.
 
     The fit's preprocessing is applied, genes are matched by name, and every row is treated as a case.
+    A fit of survival predicts a risk.
     """
     arguments = passed_on(locals(), "output")
     check_tables(output, inputs=[new, more["metadata"]])
     if plot:
         os.environ["MPLBACKEND"] = "Agg"
-    deliver(table := clrseq.predict(**arguments), output)
+    table = clrseq.predict(**arguments)
+    deliver(table, output)
     if plot and table.attrs["validation"]:
         log.info("Wrote %s.", plot)

@@ -22,6 +22,7 @@ from ...study.design.row_table import RowTable
 from ...tables.columns import level_key
 from ...tables.labels import Labels
 from ...tables.sheets import folded
+from .observed import read_new_events, read_responses
 from .request import PredictOptions
 
 # In the fit's standard deviations.
@@ -39,9 +40,8 @@ def _fit_of_rows(fits: Sequence[Record], columns: Annotations, one_group: bool) 
     labels, exact = columns.splits(split_by), {fit.group: index for index, fit in enumerate(fits)}
     loose = {folded(str(name)): index for name, index in exact.items()}
     owners = [exact.get(name, loose.get(folded(name), -1)) for name in labels.names]
-    if not one_group and (
-        others := [labels.names[code] for code in np.unique(labels.codes) if code >= 0 > owners[code]]
-    ):
+    others = [labels.names[code] for code in np.unique(labels.codes) if code >= 0 and owners[code] < 0]
+    if others and not one_group:
         log.warning("There is no fit for %s, so those rows are left out.", listing(others))
     return np.array([*owners, -1])[labels.codes]
 
@@ -90,7 +90,8 @@ def _covariates(
                     f"{fits[index].prefix}The covariate {each.name!r} has {listing(sorted(set(column[rows])))}, whose "
                     f"effect the fit has not seen (it knows {listing(each.levels)})."
                 )
-                if (unknown := unknown | rows)[owner >= 0].all():
+                unknown |= rows
+                if unknown[owner >= 0].all():
                     raise ClrseqError(f"{text} Relabel those rows, or fit without this covariate.")
                 log.warning("%s Left out: %s.", text, counted(rows.sum(), "row"))
     return table, unknown
@@ -99,7 +100,8 @@ def _covariates(
 def _warn_of_control_levels(fits: Sequence[Record], table: pd.DataFrame, owner: Array) -> None:
     for index, fit in enumerate(fits):
         for each in fit.covariates:
-            if found := sorted(set(table[each.name][owner == index]) & set(each.control_levels)):
+            found = sorted(set(table[each.name][owner == index]) & set(each.control_levels))
+            if found:
                 log.warning(
                     "%sNo fitted case had %s for %r, so its effect on the response is unknown. Those rows' "
                     "predictions may be off by that effect.",
@@ -110,7 +112,8 @@ def _warn_of_control_levels(fits: Sequence[Record], table: pd.DataFrame, owner: 
 def _warn_of_other_units(fits: Sequence[Record], table: pd.DataFrame, owner: Array) -> None:
     for index, fit in enumerate(fits):
         for each in (each for each in fit.covariates if not each.levels):
-            if abs((mean := table[each.name][owner == index].mean()) - each.mean) > _FAR_COVARIATE * each.scale:
+            mean = table[each.name][owner == index].mean()
+            if abs(mean - each.mean) > _FAR_COVARIATE * each.scale:
                 log.warning(
                     "%sThe covariate %r averages %.4g in the new data and %.4g in the fit. Check that it has the same "
                     "unit and no code for missing, since the predictions depend on it.",
@@ -118,24 +121,11 @@ def _warn_of_other_units(fits: Sequence[Record], table: pd.DataFrame, owner: Arr
                 )
 
 
-def _observed(fit: Record, columns: Annotations, is_case: Array, asked: Sequence[str]) -> Array:
-    observed = np.full((len(is_case), len(fit.responses)), np.nan)
-    for index, name in enumerate(asked or fit.responses):
-        try:
-            if is_case.any() and (asked or name in columns):
-                observed[is_case, index] = columns.response(name, is_case, fit.response_levels[index])[0]
-        except ClrseqError as error:
-            if asked:
-                raise
-            log.warning("The predictions are not compared with %r. %s", name, str(error).split(". ")[0] + ".")
-    return observed
-
-
 def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOptions) -> RowTable:
     params = fits[0].params
     groupby, sample = options.groupby or params.groupby, options.sample or params.sample
     names = _covariate_names(fits[0], options.covariate)
-    wanted = [groupby, params.split_by, *names, *(options.response or params.response)]
+    wanted = [groupby, params.split_by, *names, *options.observed_columns(fits[0]), options.event_column(fits[0])]
     columns = Annotations(dataset, options.reading(fits[0]), wanted)
     owner = _fit_of_rows(fits, columns, options.group is not None)
     texts = None
@@ -163,7 +153,8 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
     _warn_of_control_levels(fits, covariates, np.where(is_control, -1, owner))
     _warn_of_other_units(fits, covariates, owner)
 
-    observed = _observed(fits[0], columns, is_case, options.response)
+    observed = read_responses(fits[0], columns, is_case, options.response)
+    events, event_labels = read_new_events(fits[0], columns, observed[:, 0], options)
     if texts is not None and not is_control.any():
         compared = pd.unique(texts[~np.isnan(observed).all(axis=1)])
         if len(compared) > 1 and not options.foreground and not _with_label(labels, (), params.foreground, "").any():
@@ -182,6 +173,8 @@ def read_new_design(fits: Sequence[Record], dataset: Dataset, options: PredictOp
         is_case=is_case,
         is_control=is_control,
         responses=observed,
+        events=events,
+        event_labels=event_labels,
         covariates=covariates,
         samples=samples,
         groups=Labels(owner, [fit.group or "" for fit in fits]),

@@ -73,10 +73,13 @@ def _absent(fit: Record, genes: GeneNames, places: Array, detected: Array, n_row
     return (detected == 0) & ((1 - share * fitted_rows / (fitted_rows + 1)) ** n_rows < _ABSENT_CHANCE)
 
 
-def _report_overlap(fit: Record, genes: GeneNames, places: Array, present: Array, min_overlap: float) -> None:
-    missing, zero = fit.genes["gene"][places < 0], fit.genes["gene"][(places >= 0) & ~present]
+def _report_overlap(
+    fit: Record, genes: GeneNames, places: Array, present: Array, min_overlap: float, has_gaps: bool
+) -> None:
+    missing = fit.genes["gene"][places < 0]
+    zero = fit.genes["gene"][(places >= 0) & ~present]
     if not present.any() or present.mean() < min_overlap:
-        cause = f"Another {len(zero):,} are zero in every row. " if len(zero) else ""
+        cause = f"Another {len(zero):,} are {'missing' if has_gaps else 'zero'} in every row. " if len(zero) else ""
         if len(missing):
             cause += f"The fit has names like {listing(missing, 3)}, and the new data {listing(genes.names[:3])}. "
         raise ClrseqError(
@@ -85,13 +88,14 @@ def _report_overlap(fit: Record, genes: GeneNames, places: Array, present: Array
         )
     if genes.numbered:
         log.warning("The new data's genes have only row numbers, so they are taken to be in the fit's order.")
-    if len(repeated := genes.repeats_of(fit.genes)):
+    repeated = genes.repeats_of(fit.genes)
+    if len(repeated):
         log.warning(
             "%sThe new data has several genes named %s, and the first of each is used. If that is the wrong one, keep "
             "only the right one.",
             *(fit.prefix, listing(repeated, 5)),
         )
-    for names, fault in ((missing, "lacks"), (zero, "has only zeros for")):
+    for names, fault in ((missing, "lacks"), (zero, "has no value for" if has_gaps else "has only zeros for")):
         if len(names):
             log.warning(
                 "%sThe new data %s %d of the %d fitted genes (%s). They count as absent, and the others make "
@@ -124,18 +128,18 @@ def _described(
 ) -> NewValues:
     expression, steps, values = source.expression, fit.preprocessing, survey.values
     scale = scale_of_new(values, asked, fit.params.input_scale, steps, expression)
-    base, total = (
-        options.log_base or (expression.log_base if scale == "log" or expression.log_base != math.e else None),
-        None,
-    )
+    base = options.log_base or (expression.log_base if scale == "log" or expression.log_base != math.e else None)
+    total = None
     if needs_normalising(scale):
         base = options.log_base
     elif pooled_input and pooled_input.scale == "log":
-        base, total = base or pooled_input.log_recipe[0], None
+        base = base or pooled_input.log_recipe[0]
     elif values.smallest >= 0 and values.largest <= LARGEST_LOG:
         base, total = log_recipe(first_rows_of(expression.matrix, rows), base)
-    places, ratio = source.genes.match(fit.genes), np.nan
-    if steps.spread is not None and values.rows > 2 and (usable := (places >= 0) & (steps.spread > 0)).any():
+    places = source.genes.match(fit.genes)
+    ratio = np.nan
+    usable = np.zeros(0, bool) if steps.spread is None else (places >= 0) & (steps.spread > 0)
+    if steps.spread is not None and values.rows > 2 and usable.any():
         if steps.target_sum:  # only where counts are high does the pseudocount leave the spread alone
             usable &= steps.case_mean >= np.median(steps.case_mean[usable])
         variance = reduce(operator.add, (group.statistics for group in survey.groups.values())).variance
@@ -183,7 +187,7 @@ def read_new_rows(
         present.append((columns >= 0) & ~absent[-1][columns])
         if survey.values.missing:
             present[-1] &= found.detected[columns] > 0
-        _report_overlap(fit, genes, columns, present[-1], options.min_overlap)
+        _report_overlap(fit, genes, columns, present[-1], options.min_overlap, bool(survey.values.missing))
 
     asked = (
         pooled_input.scale
@@ -212,7 +216,8 @@ def read_new_rows(
         sizes = bulk.n_cells
         if sizes.max() == 1 and "n_cells" in dataset.keys("obs"):  # pseudobulks from elsewhere
             sizes = pd.to_numeric(dataset.obs_column("n_cells"), errors="coerce").to_numpy()[first_rows(unit)]
-        if few := int((sizes < first.params.min_cells).sum()):
+        few = int((sizes < first.params.min_cells).sum())
+        if few:
             log.warning(
                 "%d of the pseudobulks have under %d cells, so are noisier than the fit's.",
                 few,

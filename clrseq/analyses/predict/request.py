@@ -24,6 +24,8 @@ class PredictOptions:
     foreground: tuple[str, ...]
     background: tuple[str, ...]
     response: tuple[str, ...]
+    event: str | None
+    event_value: tuple[str, ...]
     covariate: tuple[str, ...]
     sample: str | None
     metadata: PathLike | None
@@ -51,6 +53,13 @@ class PredictOptions:
     def reading(self, fit: Record) -> Reading:
         return Reading(self.metadata, self.sample or fit.params.sample, self.id_column, self.orientation)
 
+    def observed_columns(self, fit: Record) -> tuple[str, ...]:
+        """The new data's column for each of the fit's responses."""
+        return self.response or fit.params.response
+
+    def event_column(self, fit: Record) -> str | None:
+        return self.event or fit.params.event
+
     def require_support(self, fit: Record) -> None:
         if self.model == "total" and not fit.has_total_model:
             raise fit.needs_refit("the total model")
@@ -62,3 +71,10 @@ class PredictOptions:
             raise fit.needs_refit("the controls' mean")
         if self.response and len(self.response) != len(fit.responses):
             raise ClrseqError(f"Give --response once for each of the fit's, in its order: {listing(fit.responses)}.")
+        if self.event_value and not self.event_column(fit):
+            raise ClrseqError("--event-value needs --event, the column that holds it.")
+        if self.event and not fit.survival and len(self.response) != 1:
+            raise ClrseqError(
+                "This is no fit of survival. To compare the predictions of a fit with one response with survival, "
+                "name the column of times with --response as well."
+            )

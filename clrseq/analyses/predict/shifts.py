@@ -1,15 +1,15 @@
-"""How far a new cohort lies from the fitted one: measuring it, removing it, and warning of it."""
+"""How far a new cohort lies from the fitted one: measuring it, and removing it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import ClrseqError, listing
-from ...core.notices import log
 from ...core.options.choices import Recenter
 from ...io.passes.by_group import collect_by_group
 from ...io.passes.runner import Runner
@@ -27,11 +27,23 @@ _REMOTE = 2
 # In standard deviations of the response: for the typical new case, and for any one row.
 _ABSURD_COHORT = 10
 _ABSURD_ROW = 25
-_ADVICE = "If the cohorts were measured or processed differently, give --recenter controls or --recenter cases."
-_ADVICE_IF_RECENTRED = (
-    "If the cohorts' controls differ in kind, --recenter cases may suit them better. If the values are logs, "
-    "check --log-base."
-)
+
+
+class Offset(NamedTuple):
+    """A shift that is large enough to make the intervals meaningless."""
+
+    response: int
+    size: float  # for controls, in the response's units; for cases, in its standard deviations
+    is_of_controls: bool
+
+
+def recentring_advice(recentred: bool) -> str:
+    if not recentred:
+        return "If the cohorts were measured or processed differently, give --recenter controls or --recenter cases."
+    return (
+        "If the cohorts' controls differ in kind, --recenter cases may suit them better. If the values are logs, "
+        "check --log-base."
+    )
 
 
 def _by_unit(values: Array, design: RowTable, rows: Array) -> Array:
@@ -86,54 +98,47 @@ def recentre(runner: Runner, new: NewRows, forecasters: Sequence[Forecaster], on
             )
 
 
-def shift_warning(
-    each: Forecaster, controls: Shift | None, forecast: Forecast, design: RowTable, rows: Array
-) -> str | None:
+def cohort_offset(
+    forecaster: Forecaster, controls: Shift | None, forecast: Forecast, design: RowTable, rows: Array
+) -> Offset | None:
     """`controls` is their shift, if they could be compared. `rows` are those of the forecast."""
-    judged = design.is_case[rows] if design.is_case[rows].any() else np.ones(len(rows), bool)
-    errors, names = np.sqrt(each.variance.mean(axis=-1)), each.fit.responses
     if controls is not None:
-        moved = controls.genes @ each.weights.mean(axis=-1)
-        if (far := np.abs(moved) > np.maximum(errors, 3 * np.sqrt(controls.variance))).any():
-            return (
-                f"The new controls lie apart from the fit's, by {moved[far][0]:+.2g} in predicted "
-                f"{names[far.argmax()]}. "
-                f"A shift of that size makes the intervals meaningless. {_ADVICE}"
-            )
-    departures = _by_unit(forecast.departure[judged], design, rows[judged])
-    if design.is_case[rows].any() and len(departures) >= _FEWEST_ANCHORS:
-        mean = departures.mean(axis=0)
-        if (far := np.abs(mean) > np.maximum(1, 3 * departures.std(axis=0, ddof=1) / np.sqrt(len(departures)))).any():
-            return (
-                f"The new cases' predicted {names[far.argmax()]} lies {mean[far][0]:+.1f} standard deviations from the "
-                f"fitted cases' mean. Unless they really differ so, the intervals are meaningless. {_ADVICE}"
-            )
-    return None
-
-
-def remoteness_warning(forecast: Forecast, is_case: Array, recentred: bool) -> str | None:
-    remoteness = float(np.median(forecast.remoteness[is_case] if is_case.any() else forecast.remoteness))
-    if remoteness <= _REMOTE:
+        moved = controls.genes @ forecaster.weights.mean(axis=-1)
+        errors = np.sqrt(forecaster.variance.mean(axis=-1))
+        is_far = np.abs(moved) > np.maximum(errors, 3 * np.sqrt(controls.variance))
+        if is_far.any():
+            return Offset(int(is_far.argmax()), moved[is_far][0], is_of_controls=True)
+    is_case = design.is_case[rows]
+    if not is_case.any():
         return None
-    advice = _ADVICE_IF_RECENTRED if recentred else _ADVICE
-    return (
-        f"The new rows lie {np.sqrt(remoteness):.1f} times as far from the fitted cases' mean as those cases do. "
-        f"{advice}"
-    )
+    departures = _by_unit(forecast.departure[is_case], design, rows[is_case])
+    if len(departures) < _FEWEST_ANCHORS:
+        return None
+    mean = departures.mean(axis=0)
+    is_far = np.abs(mean) > np.maximum(1, 3 * departures.std(axis=0, ddof=1) / np.sqrt(len(departures)))
+    return Offset(int(is_far.argmax()), mean[is_far][0], is_of_controls=False) if is_far.any() else None
 
 
-def without_absurd(fit: Record, forecast: Forecast, is_case: Array, names: Array, recentred: bool) -> Forecast:
-    """Refuse a cohort that no fitted case resembles, and leave such a row blank."""
+def _typical(values: Array, is_case: Array) -> float:
+    return float(np.median(values[is_case] if is_case.any() else values))
+
+
+def excess_distance(forecast: Forecast, is_case: Array) -> float | None:
+    """How many times as far from the fitted cases' mean the new rows lie as those cases do, if that is much."""
+    remoteness = _typical(forecast.remoteness, is_case)
+    return float(np.sqrt(remoteness)) if remoteness > _REMOTE else None
+
+
+def blank_absurd_rows(fit: Record, forecast: Forecast, is_case: Array, recentred: bool) -> Array:
+    """Refuse a cohort that no fitted case resembles, and leave such a row blank. Returns a mask of those rows."""
     size = np.nan_to_num(np.abs(forecast.departure).max(axis=1))
-    if (typical := float(np.median(size[is_case] if is_case.any() else size))) > _ABSURD_COHORT:
-        advice = _ADVICE_IF_RECENTRED if recentred else _ADVICE
+    typical = _typical(size, is_case)
+    if typical > _ABSURD_COHORT:
         raise ClrseqError(
             f"{fit.prefix}The predictions lie {typical:,.0f} standard deviations from the fitted cases' mean, "
-            "so the new "
-            f"values cannot be on the fit's scale. {advice}"
+            f"so the new values cannot be on the fit's scale. {recentring_advice(recentred)}"
         )
-    if (absurd := size > _ABSURD_ROW).any():
-        log.warning("%sLeft blank, as nothing like the fitted cases: %s.", fit.prefix, listing(names[absurd], 5))
-        for values in forecast[:5]:
-            values[absurd] = np.nan
-    return forecast
+    is_absurd = size > _ABSURD_ROW
+    for values in (forecast.predicted, forecast.sd, forecast.lower, forecast.upper, forecast.probability):
+        values[is_absurd] = np.nan
+    return is_absurd
