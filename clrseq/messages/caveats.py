@@ -9,6 +9,7 @@ from ..core.errors import listing
 from ..linear_model.fdr import FDR
 from ..results.rankings import ranked
 from ..results.record import Record
+from .study_faults import copy_caveats, patient_id_caveats, study_faults
 
 _MOST_DRIVERS = 3
 _TOP = 20
@@ -16,15 +17,16 @@ _FEW_DEGREES = 5
 
 
 def driver_caveats(fit: Record) -> list[str]:
-    drivers = fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples()
-    may_split = not fit.preprocessing.rows_are_samples and not fit.params.split_by
-    return [
-        f"The column {row.column!r} is not in the model, yet it drives {row.drives}, with R² = {row.r2:.2f}. "
-        f"If it is a nuisance, refit with --covariate {shlex.quote(row.column)}."
-        + f" If it names kinds of cell, fit each apart with --split-by {shlex.quote(row.column)}."
-        * may_split
-        for row in drivers
-    ]
+    caveats = []
+    for row in fit.diagnostics.drivers.head(_MOST_DRIVERS).itertuples():
+        text = (
+            f"The column {row.column!r} is not in the model, yet it drives {row.drives}, with R² = {row.r2:.2f}. "
+            f"If it is a nuisance, refit with --covariate {shlex.quote(row.column)}."
+        )
+        if not fit.preprocessing.rows_are_samples and not fit.params.split_by:
+            text += f" If it names kinds of cell, fit each apart with --split-by {shlex.quote(row.column)}."
+        caveats.append(text)
+    return caveats
 
 
 def depth_caveat(fit: Record) -> str | None:
@@ -33,7 +35,8 @@ def depth_caveat(fit: Record) -> str | None:
     by_response = table[table["column"].isin(fit.responses)].groupby("dimension")["r2"].max()
     rows = table[(table["column"] == DEPTH) & table["dimension"].isin(by_response.index)]
     rows = rows[rows["dimension"].str.startswith("Case") & (rows["r2"] >= DRIVING_R2) & (rows["pval"] < DRIVING_PVAL)]
-    if not len(rows := rows[rows["r2"].to_numpy() > by_response[rows["dimension"]].to_numpy()]):
+    rows = rows[rows["r2"].to_numpy() > by_response[rows["dimension"]].to_numpy()]
+    if not len(rows):
         return None
     row = rows.nlargest(1, "r2").iloc[0]
     kind, number = row["dimension"].rsplit(" ", 1)
@@ -67,7 +70,7 @@ def quality_caveat(fit: Record) -> str | None:
     if not len(odd):
         return None
     names = ", ".join(f"{row.sample} ({row.outlier})" for row in odd.head(5).itertuples())
-    more = f" and {len(odd) - 5} more" * (len(odd) > 5)
+    more = f" and {len(odd) - 5} more" if len(odd) > 5 else ""
     return (
         f"Samples that stand apart: {names}{more}. To see whether the result holds without one, give --exclude-sample."
     )
@@ -75,13 +78,15 @@ def quality_caveat(fit: Record) -> str | None:
 
 def independence_caveats(fit: Record) -> list[str]:
     """Repeated by every command whose figures rest on it."""
-    return [text for text in fit.warnings if "as independent" in text or "as an independent" in text]
+    texts = [*fit.warnings, *patient_id_caveats(fit), *copy_caveats(fit)]
+    return [text for text in texts if "as independent" in text or "as an independent" in text]
 
 
 def fit_caveats(fit: Record) -> list[str]:
     """What `fit` itself has to warn of, apart from the verdict."""
     caveats = [
         *fit.warnings,
+        *study_faults(fit),
         *driver_caveats(fit),
         *depth_link_caveats(fit),
         *filter(None, [depth_caveat(fit), quality_caveat(fit)]),
