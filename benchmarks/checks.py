@@ -243,7 +243,7 @@ def _cost(adata, design):
 
     totals = []
     with mock.patch.object(fitting, "diagnose", timed):
-        for _ in range(3):
+        while len(totals) < 3 and sum(totals) < 10:
             copy = adata.copy()
             start = time.process_time()
             clrseq.fit(copy, **design, threads=1)
@@ -259,7 +259,7 @@ def cost():
     wide.obs = wide.obs.join(pd.DataFrame(rng.normal(size=(wide.n_obs, 500)), wide.obs_names).add_prefix("lab"))
     studies["The first, with 500 more columns"] = wide, STUDIES[0][1]
     kinds = [f"type{index}" for index in range(40)]
-    cells = clrseq.simulate("counts", cases=20, controls=10, n_genes=1000, cells=1600, cell_type=kinds)
+    cells = clrseq.simulate("counts", cases=20, controls=10, n_genes=300, cells=1600, cell_type=kinds)
     split = _design("case", "control", "severity", sample="donor", split_by="cell_type")
     studies["48,000 cells in 40 groups"] = cells, split
     studies["The same, as pseudobulks"] = cells, split | {"pseudobulk": True}
