@@ -1,16 +1,20 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from ..analyses.views.curves import curves_of
+from ..analyses.views.gene_values import named_genes
 from ..core.errors import ClrseqError
-from ..core.options.checks import require_choice
+from ..core.options.checks import as_tuple, require_choice
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.atomic import check_writable, replacing
 from ..io.dataset import Data, PathLike, open_dataset
 from ..reporting.page import page
-from ..results.changes import open_fits
+from ..results.changes import notice_changes
 from ..results.rankings import best_order, genes_for
+from ..results.storage import load_fits
 
 
 @documented
@@ -23,6 +27,7 @@ def report(
     key: str = "clr",
     source: PathLike | None = None,
     threads: int | None = None,
+    gene: str | Sequence[str] = (),
 ) -> None:
     """Write one self-contained HTML page about a fit, with whatever later commands stored in it.
 
@@ -31,20 +36,25 @@ def report(
     output
         The page to write. Its name must end in .html.
     by
-        The order of the gene table and of the plotted genes: score, effect, pval, loading, association or weight.
-        By default, score; or loading for a fit that has no scores.
+        The order of the gene table and of the plotted genes: score, effect, pval, curve, loading, association or
+        weight. By default, score; but curve for a fit with curves, and loading for one that has no scores.
     group
         Report on one `split_by` group. By default, all of them, with a comparison.
+    gene
+        The names or ids of genes to label, and to keep in the page when not all genes fit.
     """
     if by is not None:
         require_choice("order", by, Score)
-    if (path := Path(output)).suffix.lower() not in (".html", ".htm"):
+    path = Path(output)
+    if path.suffix.lower() not in (".html", ".htm"):
         raise ClrseqError(f"The report is a web page, so its name must end in .html, not {path.name!r}.")
     check_writable(path)
     dataset = open_dataset(data)
-    fits = open_fits(dataset, key, group)
-    by = by or best_order(fits[0])
+    fits = load_fits(dataset, key, group)
+    # The page reads the matrix once for all groups, and notices there if the expression has changed.
+    notice_changes(dataset, fits, expression=False)
+    by = by or ("curve" if curves_of(fits[0], 0) else best_order(fits[0]))
     genes_for(fits[0], 0, by)  # refuses an order that the fit lacks, before anything is drawn
-    text = page(dataset, fits.fits, fits.skipped, key, by, source, threads)
+    text = page(dataset, fits, by, named_genes(fits, as_tuple(gene)), source, threads)
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")

@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import typer
+
 import clrseq
 
 from ..core.errors import ClrseqError
@@ -30,26 +32,34 @@ Plot = Literal[
     "dimensions",
     "samples",
     "overlap",
+    "expression",
+    "signature",
+    "fractions",
+    "pca",
+    "composition",
 ]
 
 
-@options.also_takes()
+@options.also_takes("threads")
 def plot(
+    context: typer.Context,
     data: options.Fitted,
     output: Annotated[Path, options.output("A .png, .svg or .pdf file.")],
     kind: Annotated[Plot, option("Which plot; see above.", "KIND")] = "ranking",
     gene: Annotated[
-        list[str] | None, option("For genes: a gene to show. Repeats. Default: the top ones.", "NAME")
+        list[str] | None,
+        option("Any tested gene to show or label. Repeats. With no --kind, it draws expression.", "NAME"),
     ] = None,
     by: Annotated[
         Score | None,
         option(
-            "The order that picks the top genes: score, effect, pval, loading, association or weight. Default: score; "
-            "but loading for ranking and genes, and association for scores and groups.",
+            "The order that picks the top genes: score, effect, pval, curve, loading, association or weight. Default: "
+            "score; but loading for ranking and genes, and association for scores and groups.",
             "ORDER",
         ),
     ] = None,
     top: Annotated[int | None, option("How many genes or terms to show or label.", "N")] = None,
+    color: Annotated[str | None, option("For pca: the column to colour by. Default: the response.", "COL")] = None,
     response: Annotated[str | None, option("For a fit with several responses. Default: the first.", "COL")] = None,
     group: options.Group = None,
     key: options.Key = "clr",
@@ -58,13 +68,17 @@ def plot(
 ) -> None:
     """Draw a plot of a fit.
 
+    expression: genes against the response, with a line or curve; for survival, Kaplan-Meier curves.
     volcano: every gene's effect and p-value, coloured by origin.
+    heatmap: genes, with samples in order of the response.
+    signature: genes against the signature's score, in cases and controls.
+    fractions: the findings' shared fractions, with intervals.
+    pca: a map of the samples, with flagged ones named.
+    heldout: held-out predictions; for survival, Kaplan-Meier curves by risk.
     pvalues: histograms of the genes' p-values.
-    heatmap: the top genes, with samples in order of the response.
     ranking: genes in order, the top ones labelled.
     scores: contrastive against marginal correlations.
-    genes: genes against the response, before and after.
-    heldout: held-out predictions against observed values.
+    genes: genes before and after shared variation is removed.
     latent: pairs of case-specific and of shared dimensions.
     dimensions: what each dimension follows, and its top genes.
     samples: depth, detected genes and outliers.
@@ -73,14 +87,18 @@ def plot(
     network: those sets' links to genes.
     groups: the groups of a --split-by fit, compared.
     overlap: the genes that those groups have in common.
+    composition: their shares of each sample's cells, against the response.
     """
-    arguments = passed_on(locals(), "output", "kind")
+    arguments = passed_on(locals(), "context", "output", "kind")
+    if gene and getattr(context.get_parameter_source("kind"), "name", "") == "DEFAULT":
+        kind = "expression"
     os.environ["MPLBACKEND"] = "Agg"
     from ..pl.canvas import check_figure_path, save
 
     check_figure_path(output)
     draw = getattr(clrseq.pl, kind)
-    if unused := [name for name in arguments if name not in inspect.signature(draw).parameters]:
+    unused = [name for name in arguments if name not in inspect.signature(draw).parameters]
+    if unused:
         raise ClrseqError(f"--{unused[0]} does not apply to --kind {kind}. Leave it out, or choose another --kind.")
     save(draw(**arguments), output)
     log.info("Wrote %s.", output)

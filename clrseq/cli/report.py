@@ -19,7 +19,10 @@ def report(
     output: Annotated[Path, options.output("The page to write.", "REPORT.html")],
     by: Annotated[
         Score | None,
-        options.option(f"{SHARED['by']} Default: score, or loading for a fit that has no scores.", "ORDER"),
+        options.option(f"{SHARED['by']} Default: score, or curve after --curve.", "ORDER"),
+    ] = None,
+    gene: Annotated[
+        list[str] | None, options.option("A gene to label, and to keep when not all fit the page. Repeats.", "NAME")
     ] = None,
     group: options.Group = None,
     key: options.Key = "clr",

@@ -6,19 +6,23 @@
 
 from .by_dimension import dimensions, latent
 from .by_gene import ranking, scores
-from .by_group import groups, overlap
-from .by_sample import samples
+from .by_group import composition, groups, overlap
+from .by_sample import pca, samples
 from .comparisons import cv
-from .expression import genes
 from .gene_heatmap import heatmap
 from .gene_tests import pvalues, volcano
+from .origins import fractions, signature
 from .pathways import network, terms
 from .predictions import heldout
+from .single_genes import expression, genes
 from .validation_plot import validation
 
 __all__ = [
+    "composition",
     "cv",
     "dimensions",
+    "expression",
+    "fractions",
     "genes",
     "groups",
     "heatmap",
@@ -26,10 +30,12 @@ __all__ = [
     "latent",
     "network",
     "overlap",
+    "pca",
     "pvalues",
     "ranking",
     "samples",
     "scores",
+    "signature",
     "terms",
     "validation",
     "volcano",

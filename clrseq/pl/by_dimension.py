@@ -5,17 +5,14 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ..analyses.diagnostics.relations import DEPTH, DETECTED
+from ..analyses.views.dimensions import CLEAR_PVAL, dimension_links, leading_genes
 from ..core.arrays import Array
-from ..core.errors import ClrseqError
 from ..core.options.checks import require_range
 from ..core.options.docstrings import documented
 from ..io.dataset import Data, open_dataset
-from ..results.record import Record
 from ..results.reopening import FittedData
 from .canvas import (
     BLUE,
@@ -31,10 +28,7 @@ from .canvas import (
     title,
     write_in_cells,
 )
-
-_MOST_COLUMNS = 12
-# Many columns meet many dimensions, so a milder threshold would mark chance.
-CLEAR_PVAL = 1e-3
+from .words import column_label, response_label
 
 
 def _pairs(scores: Array, response: Array, name: str, label: str) -> list[tuple[Array, Array, str, str]]:
@@ -58,12 +52,14 @@ def latent(data: Data, *, response: str | None = None, group: str | None = None,
     dataset = open_dataset(data)
     fit, index = pick(dataset, key, group, response)
     fitted = FittedData(dataset, fit)
-    (shared, specific), design, name = fitted.latent(), fitted.design, short(fit.responses[index], 28)
+    shared, specific = fitted.latent()
+    design, name = fitted.design, response_label(fit, index)
     shown = thinned(len(design.rows))
     values, is_case = design.responses[shown, index], design.is_case[shown]
     upper = _pairs(specific[shown], values, name, "Case-specific")
     lower = _pairs(shared[shown], np.random.default_rng(0).uniform(size=len(shown)), "Random spread", "Shared")
-    panels = grid(1 + bool(lower), width := max(len(upper), len(lower)), 3.2 if width > 1 else 4.6, 2.8)
+    width = max(len(upper), len(lower))
+    panels = grid(1 + bool(lower), width, 3.2 if width > 1 else 4.6, 2.8)
     known, style = ~np.isnan(values), dots(len(shown))
     for ax, (x, y, x_label, y_label) in zip(panels[0], upper, strict=False):
         points = ax.scatter(x[known], y[known], c=values[known], cmap="viridis", **style)
@@ -85,13 +81,6 @@ def latent(data: Data, *, response: str | None = None, group: str | None = None,
     return panels
 
 
-def dimension_loadings(fit: Record) -> pd.DataFrame:
-    """Fitted genes × dimensions, which are named as in the diagnostics."""
-    blocks = {"Case-specific": fit.W, "Shared": fit.S}
-    columns = {f"{kind} {i + 1}": block[:, i] for kind, block in blocks.items() for i in range(block.shape[1])}
-    return pd.DataFrame(columns, index=fit.genes["gene"].to_numpy())
-
-
 @documented
 @styled
 def dimensions(data: Data, *, top: int = 4, group: str | None = None, key: str = "clr", ax: Axes | None = None) -> Axes:
@@ -104,25 +93,17 @@ def dimensions(data: Data, *, top: int = 4, group: str | None = None, key: str =
     """
     require_range("--top", top, 1, 10)
     fit = pick(data, key, group, None)[0]
-    fit.require("effect", "what its dimensions follow")
-    table = fit.diagnostics.dimensions
-    loadings = dimension_loadings(fit)
-    if not len(table):
-        raise ClrseqError(f"{fit.prefix}The fit had too few samples to relate its dimensions to any column.")
-    table = table.drop_duplicates(["dimension", "column"])
-    r2, pval = (table.pivot(index="dimension", columns="column", values=name) for name in ("r2", "pval"))
-    first = [name for name in (*fit.responses, DEPTH, DETECTED) if name in r2]
-    columns = [*first, *r2.drop(columns=first).max().nlargest(_MOST_COLUMNS).index]
-    r2, pval = (each.reindex(index=loadings.columns, columns=columns).to_numpy(float) for each in (r2, pval))
+    links, is_clear = dimension_links(fit)
+    r2, columns = links.to_numpy(), [column_label(fit, name) for name in links]
 
     ax = axes(ax, 3.0 + 0.5 * len(columns) + 0.75 * top, 2.0 + 0.3 * len(r2))
     ax.imshow(r2, cmap=colormaps["Purples"].with_extremes(bad="#E4E4E4"), vmin=0, vmax=1, aspect="auto")
-    write_in_cells(ax, np.where(pval < CLEAR_PVAL, np.char.mod("%.2f", r2), ""), r2 > 0.55)
+    write_in_cells(ax, np.where(is_clear, r2, np.nan), "{:z.2f}".format, r2 > 0.55)
     ax.set_xticks(range(len(columns)), [short(name, 22) for name in columns], rotation=40, ha="right", size=9)
-    ax.set_yticks(range(len(r2)), loadings.columns, size=9)
+    ax.set_yticks(range(len(r2)), links.index, size=9)
     if fit.S.shape[1]:
         ax.axhline(fit.W.shape[1] - 0.5, color="black", lw=0.8)
-    leading = [", ".join(short(gene, 16) for gene in loadings[name].abs().nlargest(top).index) for name in loadings]
+    leading = [", ".join(short(gene, 16) for gene in genes) for genes in leading_genes(fit, top)]
     right = ax.secondary_yaxis("right")
     right.set_yticks(range(len(r2)), leading, size=9)
     ax.spines[:].set_visible(False)

@@ -3,28 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..analyses.views.gene_tests import ordered_genes, with_values
 from ..core.arrays import Array
-from ..core.errors import ClrseqError
 from ..core.options.checks import require_choice, require_range
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from ..results.rankings import TESTED_ORDERS, genes_for, signed
-from ..results.record import Record
+from ..results.rankings import TESTED_ORDERS
 from .canvas import BLUE, GREY, VERMILION, axes, dots, pick, short, styled, title
-from .labels import label_in_columns, order_label
+from .labels import label_in_columns
+from .words import order_label, subject
 
 MOST_LABELS = 40
-
-
-def with_values(fit: Record, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    if not len(table := table.dropna(subset=list(columns))):
-        raise ClrseqError(f"{fit.prefix}The fit had too few samples to test genes, so there is nothing to plot.")
-    return table
 
 
 def _best(score: Array, top: int) -> Array:
@@ -61,13 +54,12 @@ def ranking(
     """
     require_choice("order", by, Score)
     fit, index = pick(data, key, group, response)
-    table = genes_for(fit, index, by).assign(value=lambda rows: signed(rows, by)).sort_values("value", ascending=False)
-    table = with_values(fit, table, "value")
+    table = ordered_genes(fit, index, by)
     x, y = np.arange(1, len(table) + 1), table["value"].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
     ax.set(xlabel="Genes, in order", ylabel=order_label(by))
-    ax.set(title=title(fit, f"Genes by {by} for {short(fit.responses[index])}"))
+    ax.set(title=title(fit, f"Genes by {by} for {short(subject(fit, index))}"))
     ax.set(xlim=(-0.42 * len(x), 1.42 * len(x)))
     ax.set_xticks([tick for tick in MaxNLocator(4, integer=True).tick_values(0, len(x)) if tick <= len(x)])
     label_in_columns(ax, x[best], y[best], table["gene"].iloc[best].tolist(), (0.19, 0.81))
@@ -97,8 +89,7 @@ def scores(
     """
     require_choice("order", by, Score)
     fit, index = pick(data, key, group, response)
-    table = genes_for(fit, index, by).assign(value=lambda rows: signed(rows, by))
-    table = with_values(fit, table, "marginal", "value")
+    table = with_values(fit, ordered_genes(fit, index, by), "marginal")
     x, y = table["marginal"].to_numpy(), table["value"].to_numpy()
     best, ax = _best(y, top), axes(ax)
     _points(ax, x, y, best)
@@ -106,7 +97,7 @@ def scores(
     if by == "association":
         ax.plot([-reach, reach], [-reach, reach], color=GREY, lw=0.8, ls="--", label="Unchanged")
         ax.legend(loc="upper left")
-    ax.set_xlabel(f"Marginal correlation with {short(fit.responses[index])}")
+    ax.set_xlabel(f"Marginal correlation with {short(subject(fit, index))}")
     ax.set_ylabel(order_label(by) if by in TESTED_ORDERS else f"Contrastive {by}")
     ax.set(title=title(fit, f"{order_label(by)} against plain correlation"), xlim=(-1.75 * reach, 1.75 * reach))
     ax.set_xticks([tick for tick in ax.get_xticks() if abs(tick) <= min(1, 1.2 * reach)])

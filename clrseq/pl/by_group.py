@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import zip_longest
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from ..analyses.views.groups import LEADING, Comparison, shares_of
 from ..core.arrays import Array
 from ..core.errors import ClrseqError
 from ..core.options.checks import require_choice, require_range
@@ -17,50 +15,65 @@ from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
 from ..results.changes import open_fits
-from ..results.rankings import TESTED_ORDERS, genes_for, signed
-from ..results.record import Record
-from .canvas import grid, short, styled, write_in_cells
-from .labels import order_label
-from .predictions import CASE_SPECIFIC_COLOUR, TOTAL_COLOUR
+from ..results.fit_set import FitSet
+from ..results.rankings import TESTED_ORDERS
+from .against_response import draw_points, draw_trend, layout_of, role_keys
+from .canvas import MISSING, grid, legend_above, short, styled, wrapped_grid, write_in_cells
+from .predictions import MODELS
+from .words import order_label, response_label, subject
 
-LEADING = 100
-_DIVERGING = colormaps["RdBu_r"].with_extremes(bad="#BBBBBB")
+_DIVERGING = colormaps["RdBu_r"].with_extremes(bad=MISSING)
+# With more groups, the cells are too small to hold numbers.
+MOST_WITH_NUMBERS = 15
 
 
-def _split_fits(data: Data, key: str) -> Sequence[Record]:
+def _split_fits(data: Data, key: str) -> FitSet:
     fits = open_fits(data, key)
     if fits[0].group is None:
         raise ClrseqError("This plot compares the groups of a --split-by fit, and this fit has none.")
     return fits
 
 
-def values_by_group(fits: Sequence[Record], response: int, by: Score) -> pd.DataFrame:
-    """Genes × the fits' positions. A gene that a group lacks is NaN there."""
-    table = pd.concat([signed(genes_for(fit, response, by).set_index("gene"), by) for fit in fits], axis=1)
-    return table.set_axis(range(len(fits)), axis=1)
+def _comparison(data: Data, key: str, response: str | None, by: Score) -> Comparison:
+    require_choice("order", by, Score)
+    fits = _split_fits(data, key)
+    return Comparison(fits, fits[0].response_index(response), by)
 
 
-def leading_signs(values: pd.DataFrame, top: int) -> pd.DataFrame:
-    """1 or −1 for each group's `top` genes, and otherwise 0."""
-    return np.sign(values).where(values.abs().rank(ascending=False, method="first") <= top, 0)
-
-
-def _accuracy_bars(ax: Axes, fits: Sequence[Record], response: int) -> None:
-    models = [("Case-specific", [fit.heldout_r2[response] for fit in fits], CASE_SPECIFIC_COLOUR)]
-    if fits[0].has_total_model:
-        models.insert(0, ("All variation", [fit.accuracy(response).heldout_r2_total for fit in fits], TOTAL_COLOUR))
-    thickness = 0.76 / len(models)
-    for slot, (label, r2, colour) in enumerate(models):
-        places = np.arange(len(fits)) + (slot - (len(models) - 1) / 2) * thickness
+def _accuracy_bars(ax: Axes, comparison: Comparison) -> None:
+    fits = comparison.fits
+    table = comparison.accuracies()
+    kinds = list(table)
+    thickness, chance = 0.76 / len(kinds), 0.5 if fits[0].survival else 0
+    for slot, kind in enumerate(kinds):
+        places, values = np.arange(len(fits)) + (slot - (len(kinds) - 1) / 2) * thickness, table[kind]
+        label, colour = MODELS[kind]
         # One hopeless model must not squeeze the other bars.
-        bars = ax.barh(places, np.clip(np.nan_to_num(r2), -1, 1), thickness, color=colour, label=label)
-        ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.2f}" for value in r2], padding=2, fontsize=8)
-    ax.axvline(0, color="black", lw=0.6)
+        bars = ax.barh(places, values.fillna(chance).clip(-1, 1) - chance, thickness, chance, color=colour, label=label)
+        if len(fits) <= MOST_WITH_NUMBERS:
+            ax.bar_label(bars, ["" if np.isnan(value) else f"{value:z.2f}" for value in values], padding=2, fontsize=8)
+    ax.axvline(chance, color="black", lw=0.6)
     ax.use_sticky_edges = False
     ax.margins(x=0.4)
     ax.set_yticks(range(len(fits)), [short(fit.group, 28) for fit in fits])
-    ax.set(xlabel="Held-out R²", title=short(fits[0].responses[response], 24))
+    ax.set_xlabel("Held-out concordance" if fits[0].survival else "Held-out R²")
+    ax.set_title(short(subject(fits[0], comparison.response), 24))
     ax.figure.legend(loc="outside lower left", ncols=2)
+
+
+def _draw_groups(comparison: Comparison, top: int) -> Array:
+    table, count = comparison.leading_values(top), len(comparison.fits)
+    width, height = 0.24 * table.shape[1] + 1, (0.36 if count <= MOST_WITH_NUMBERS else 0.18) * count + 2.2
+    panels = grid(1, 2, (width + 4) / 2, height, sharey=True, width_ratios=[2.2, width])[0]
+    bars, heat = panels
+    _accuracy_bars(bars, comparison)
+    reach = np.nanmax(table.abs().to_numpy())
+    image = heat.imshow(table.to_numpy(), aspect="auto", cmap=_DIVERGING, vmin=-reach, vmax=reach, interpolation="none")
+    heat.set_xticks(range(table.shape[1]), [short(gene, 18) for gene in table], rotation=90, fontsize=8)
+    absent = "tested" if comparison.by in TESTED_ORDERS else "fitted"
+    heat.set(title="Leading genes of each group", xlabel=f"Gene (grey: not {absent} in that group)")
+    heat.figure.colorbar(image, ax=heat, label=order_label(comparison.by), shrink=min(1, 4 / height))
+    return panels
 
 
 @documented
@@ -68,7 +81,7 @@ def _accuracy_bars(ax: Axes, fits: Sequence[Record], response: int) -> None:
 def groups(
     data: Data, *, by: Score = "association", top: int = 24, response: str | None = None, key: str = "clr"
 ) -> Array:
-    """For a `split_by` fit: each group's held-out R², beside the values of every group's leading genes.
+    """For a `split_by` fit: each group's held-out R² or concordance, beside the values of every group's leading genes.
 
     Parameters
     ----------
@@ -77,28 +90,34 @@ def groups(
     response
         Which response to show. By default, the first.
     """
-    require_choice("order", by, Score)
     require_range("--top", top, 1, 100)
-    fits = _split_fits(data, key)
-    index = fits[0].response_index(response)
-    values = values_by_group(fits, index, by)
-    best = (values[column].dropna().abs().nlargest(top).index for column in values)
-    chosen = list(dict.fromkeys(gene for rank in zip_longest(*best) for gene in rank if gene))[:top]
-    if not chosen:
-        raise ClrseqError("No group had enough samples to test genes, so there is nothing to plot.")
-    table = values.loc[chosen].T
-    table, width = table.iloc[:, np.lexsort((-table.abs().max(), table.abs().idxmax()))], 0.24 * len(chosen) + 1
+    return _draw_groups(_comparison(data, key, response, by), top)
 
-    panels = grid(1, 2, (width + 4) / 2, 0.36 * len(fits) + 2.2, sharey=True, width_ratios=[2.2, width])
-    bars, heat = panels[0]
-    _accuracy_bars(bars, fits, index)
-    reach = np.nanmax(table.abs().to_numpy())
-    image = heat.imshow(table.to_numpy(), aspect="auto", cmap=_DIVERGING, vmin=-reach, vmax=reach, interpolation="none")
-    heat.set_xticks(range(table.shape[1]), [short(gene, 18) for gene in table], rotation=90, fontsize=8)
-    absent = "tested" if by in TESTED_ORDERS else "fitted"
-    heat.set(title="Leading genes of each group", xlabel=f"Gene (grey: not {absent} in that group)")
-    heat.figure.colorbar(image, ax=heat, label=order_label(by))
-    return panels[0]
+
+def _draw_overlap(comparison: Comparison, top: int) -> Array:
+    fits = comparison.fits
+    fits[0].require("effect", "the tests of every gene")
+    if len(fits) < 2:
+        raise ClrseqError(f"Only the group {fits[0].group!r} was fitted, so there is no other to compare it with.")
+    common, correlation = comparison.agreement(top)
+    most, has_numbers = max(np.nanmax(common), top / 4), len(fits) <= MOST_WITH_NUMBERS
+    side, names = 1.9 + (0.3 if has_numbers else 0.12) * len(fits), [short(fit.group, 22) for fit in fits]
+    panels = grid(1, 2, side + 0.8, side, sharey=True)[0]
+    left, right = panels
+    left.imshow(common, cmap=colormaps["Purples"].with_extremes(bad=MISSING), vmin=0, vmax=most, aspect="auto")
+    right.imshow(correlation, cmap=_DIVERGING, vmin=-1, vmax=1, aspect="auto")
+    if has_numbers:
+        write_in_cells(left, common, "{:.0f}".format, common > 0.55 * most)
+        write_in_cells(right, correlation, lambda r: f"{r:z.2f}".replace("0.", "."), np.abs(correlation) > 0.6)
+    titles = f"In common, of the top {top}", f"Correlation of {order_label(comparison.by).lower()}"
+    for ax, text in zip(panels, titles, strict=True):
+        slant = {"rotation": 40, "ha": "right", "size": 9} if has_numbers else {"rotation": 90, "size": 8}
+        ax.set_xticks(range(len(fits)), names, **slant)
+        ax.set_title(text)
+        if not has_numbers:
+            ax.figure.colorbar(ax.images[0], ax=ax, shrink=0.5)
+    left.set_yticks(range(len(fits)), names, size=9 if has_numbers else 8)
+    return panels
 
 
 @documented
@@ -115,26 +134,39 @@ def overlap(
     response
         Which response to show. By default, the first.
     """
-    require_choice("order", by, Score)
     require_range("--top", top, 1)
-    fits = _split_fits(data, key)
-    fits[0].require("effect", "the tests of every gene")
-    if len(fits) < 2:
-        raise ClrseqError(f"Only the group {fits[0].group!r} was fitted, so there is no other to compare it with.")
-    values = values_by_group(fits, fits[0].response_index(response), by)
-    signs, is_self = leading_signs(values, top).to_numpy(), np.eye(len(fits), dtype=bool)
-    common = np.where(is_self, np.nan, sum(side.T @ side for side in (1.0 * (signs > 0), 1.0 * (signs < 0))))
-    correlation, most = np.where(is_self, np.nan, values.corr()), max(np.nanmax(common), top / 4)
+    return _draw_overlap(_comparison(data, key, response, by), top)
 
-    side, names = 1.9 + 0.3 * len(fits), [short(fit.group, 22) for fit in fits]
-    left, right = panels = grid(1, 2, side + 0.8, side, sharey=True)[0]
-    left.imshow(common, cmap=colormaps["Purples"].with_extremes(bad="#BBBBBB"), vmin=0, vmax=most, aspect="auto")
-    write_in_cells(left, np.where(is_self, "", np.char.mod("%.0f", common)), common > 0.55 * most)
-    right.imshow(correlation, cmap=_DIVERGING, vmin=-1, vmax=1, aspect="auto")
-    texts = np.char.replace(np.char.mod("%.2f", correlation), "0.", ".")
-    write_in_cells(right, np.where(np.isnan(correlation), "", texts), np.abs(correlation) > 0.6)
-    for ax, text in ((left, f"In common, of the top {top}"), (right, f"Correlation of {order_label(by).lower()}")):
-        ax.set_xticks(range(len(fits)), names, rotation=40, ha="right", size=9)
-        ax.set_title(text)
-    left.set_yticks(range(len(fits)), names, size=9)
+
+@styled
+def draw_composition(fits: FitSet, response: int, top: int) -> Array:
+    shares = shares_of(fits, response)
+    layout = layout_of(fits[0], response, pd.DataFrame({"case": shares.is_case, "response": shares.response}))
+    tests = shares.tests.head(top)
+    panels = wrapped_grid(len(tests), 4, 2.8, 2.6)
+    for column, (ax, row) in enumerate(zip(panels.ravel(), tests.itertuples(), strict=False)):
+        draw_points(ax, layout, shares.percent[:, column])
+        draw_trend(ax, shares.trend, column)
+        ax.set_title(f"{short(row.group, 28)}\n{'untested' if np.isnan(row.padj) else f'padj {row.padj:.2g}'}", size=10)
+        ax.set_xlabel(response_label(fits[0], response))
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.03 * ax.get_ylim()[1]))
+    for ax in panels[:, 0]:
+        ax.set_ylabel("% of the sample's cells")
+    legend_above(panels, role_keys(not shares.is_case.all(), "Slope"))
     return panels
+
+
+@documented
+def composition(data: Data, *, top: int = 8, response: str | None = None, key: str = "clr") -> Array:
+    """For a `split_by` fit with `sample`: each group's share of a sample's cells, against the response.
+
+    Parameters
+    ----------
+    top
+        How many groups to show, from the smallest p-value on.
+    response
+        Which response to show. By default, the first.
+    """
+    require_range("--top", top, 1, 60)
+    fits = _split_fits(data, key)
+    return draw_composition(fits, fits[0].response_index(response), top)

@@ -27,8 +27,12 @@ R = TypeVar("R")
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#999999"
-PURPLE, PALE = "#CC79A7", "#CCCCCC"
-ORIGIN_COLOURS = {"": PALE, "unclear": "#666666", "shared": "#56B4E9", "specific": VERMILION}
+PURPLE, PALE, SKY = "#CC79A7", "#CCCCCC", "#56B4E9"
+DARK_ORANGE, MISSING = "#9C6B00", "#BBBBBB"
+ORIGIN_COLOURS = {"": PALE, "unclear": "#666666", "shared": SKY, "specific": VERMILION}
+SHAPE_COLOURS = {"": PALE, "dip": GREEN, "falling": BLUE, "peak": ORANGE, "rising": PURPLE}
+LEVEL_COLOURS = [BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, "#000000", "#F0E442"]
+LEVEL_COLOURS += ["#882255", "#999933", "#332288", "#8C564B"]
 MOST_POINTS = 20_000
 
 _STYLE: Any = {
@@ -74,14 +78,31 @@ def grid(rows: int, columns: int, width: float, height: float, **options: Any) -
     return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)[1]
 
 
+def wrapped_grid(count: int, most_in_row: int, width: float, height: float) -> Array:
+    """Rows of about equal length, with the spare panels hidden."""
+    rows = -(-count // most_in_row)
+    panels = grid(rows, -(-count // rows), width, height)
+    for ax in panels.ravel()[count:]:
+        ax.set_visible(False)
+    return panels
+
+
 def legend_key(label: str, colour: str, marker: str = "o", edge: str = "none") -> Line2D:
     return Line2D([], [], ls="", marker=marker, color=colour, markeredgecolor=edge, label=label)
 
 
-def write_in_cells(ax: Axes, texts: Array, is_dark: Array) -> None:
-    for (row, column), text in np.ndenumerate(texts):
-        if text:
-            ax.text(column, row, text, ha="center", va="center", size=8, color="white" if is_dark[row, column] else "k")
+def legend_above(panels: Array, keys: list[Line2D], heading: str | None = None) -> None:
+    figure = panels[0, 0].figure
+    columns = len(keys) if figure.get_figwidth() > 1.6 * len(keys) else 2
+    figure.legend(handles=keys, loc="outside upper center", ncols=columns, title=heading and short(heading))
+
+
+def write_in_cells(ax: Axes, values: Array, text_of: Callable[[float], str], is_dark: Array) -> None:
+    """A cell with NaN stays blank."""
+    for (row, column), value in np.ndenumerate(values):
+        if not np.isnan(value):
+            colour = "white" if is_dark[row, column] else "black"
+            ax.text(column, row, text_of(value), ha="center", va="center", size=8, color=colour)
 
 
 def short(text: object, most: int = 40) -> str:
@@ -108,10 +129,8 @@ def sideways_room(observed: ArrayLike) -> float:
 
 def dots(count: int) -> dict[str, Any]:
     """Smaller and fainter as there are more. Many are rasterised, to keep vector files small."""
-    size, alpha = (
-        np.clip(450 / np.sqrt(max(count, 1)) * 0.6, 2, 40),
-        np.clip(25 / np.sqrt(max(count, 1)), 0.2, 0.9),
-    )
+    root = np.sqrt(max(count, 1))
+    size, alpha = np.clip(270 / root, 2, 40), np.clip(25 / root, 0.2, 0.9)
     return {"s": size, "alpha": alpha, "linewidths": 0, "rasterized": count > 2000}
 
 

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from ..core.options.docstrings import documented
 from ..io.dataset import Data
-from .canvas import BLUE, GREEN, GREY, ORANGE, axes, pick, short, stored, styled, title
+from .canvas import BLUE, GREEN, GREY, ORANGE, axes, pick, stored, styled, title
+from .words import response_label
 
 
 @documented
@@ -50,7 +51,7 @@ def cv(
     ax.scatter(chosen["dims"], chosen["heldout_r2"], s=170, facecolors="none", edgecolors="black", label="Chosen")
     ax.plot([], [], color="black", ls=":", lw=1, label="Training (dotted)")
     ax.set(xlabel="Case-specific dimensions, or principal components", xticks=ours["dims"].unique())
-    ax.set(ylabel=f"Held-out R² for {short(fit.responses[index], 24)}")
+    ax.set(ylabel=f"Held-out R² for {response_label(fit, index, 24)}")
     ax.set_title(title(fit, f"{result.folds}-fold cross-validation"))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax

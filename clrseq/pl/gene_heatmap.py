@@ -1,47 +1,40 @@
-"""The leading genes in every sample, with the samples in order of the response."""
+"""Genes in every sample, with the samples in order of the response."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
+from ..analyses.views.gene_values import GeneValues, stored_values
+from ..analyses.views.heatmap import column_at, heatmap_rows, standardised
 from ..core.arrays import Array
 from ..core.errors import ClrseqError
 from ..core.notices import counted, log
-from ..core.options.checks import require_choice, require_range
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
-from ..io.dataset import Data
-from ..results.rankings import ranked, signed
-from ..results.record import Record
-from .canvas import BLUE, grid, pick, short, styled, title
-from .labels import tested_noun
+from ..io.dataset import Data, PathLike, open_dataset
+from ..results.reopening import FittedData
+from .canvas import BLUE, MISSING, ORANGE, grid, pick, short, styled, title
+from .gene_choice import chosen_genes, read_values
+from .words import response_label, tested_noun
 
 # Colours stop at this many standard deviations.
 REACH = 2.5
+_MOST_GENES = 100
 
 
-class Heat(NamedTuple):
-    genes: list[str]  # those that rise with the response, and then those that fall
-    rows: Array  # of the profiles: the controls, and then the cases by response
-    values: Array  # genes × rows, in standard deviations from the cases' mean
-
-
-def heat(fit: Record, response: int, by: Score, top: int) -> Heat:
-    """Of the `top` genes, those whose profiles the fit kept."""
-    fit.require("effect", "the leading genes' profiles")
-    profiles = fit.gene_tests.profiles[response]
-    table = ranked(fit, response, by).head(top)
-    table = table.assign(value=signed(table, by))[table["gene"].isin(profiles.genes)]
-    genes = list(table.dropna(subset="value").sort_values("value", ascending=False)["gene"])
-    is_case, observed = profiles.rows["case"].to_numpy(bool), profiles.rows["response"].to_numpy(float)
-    rows = np.lexsort((observed, is_case))
-    rows = rows[~(is_case & np.isnan(observed))[rows]]
-    values = profiles.before[np.ix_(rows, [profiles.genes.index(gene) for gene in genes])].astype(float)
-    cases = values[is_case[rows]]
-    return Heat(genes, rows, ((values - cases.mean(axis=0)) / np.maximum(cases.std(axis=0), 1e-9)).T)
+def _at_least_the_stored(fitted: FittedData, index: int, names: list[str], threads: int | None) -> GeneValues:
+    try:
+        return read_values(fitted, index, names, threads)
+    except ClrseqError as error:
+        values = stored_values(fitted, index).of_genes(names)
+        if not values.genes:
+            raise
+        log.warning("Only %d of the %d genes are drawn. %s", len(values.genes), len(names), error)
+        return values
 
 
 @documented
@@ -54,41 +47,63 @@ def heatmap(
     response: str | None = None,
     group: str | None = None,
     key: str = "clr",
+    gene: str | Sequence[str] = (),
+    source: PathLike | None = None,
+    threads: int | None = None,
 ) -> Array:
-    """The leading genes in the controls, and in the cases from the lowest response to the highest.
+    """Genes in the controls, and in the cases from the lowest response to the highest.
+
+    After a fit with `curve`, the genes of each shape are in order of when they change, and a dot marks where each has
+    made half of its largest change.
 
     Parameters
     ----------
     top
-        How many genes to show. A fit keeps the values of its top 60 by score, and of fewer in the other orders.
+        How many genes to show, if none is named.
     response
         Which response to show. By default, the first.
+    gene
+        The names or ids of the genes to show. By default, the `top` ones.
     """
-    require_choice("order", by, Score)
-    require_range("--top", top, 1, 100)
-    fit, index = pick(data, key, group, response)
-    genes, rows, values = heat(fit, index, by, top)
-    if not genes:
-        raise ClrseqError(f"{fit.prefix}The fit had too few samples to test genes, so there is nothing to plot.")
-    if len(genes) < top:
-        log.info("%sThe fit kept the values of %d of the top %d genes by %s.", fit.prefix, len(genes), top, by)
-    units = fit.gene_tests.profiles[index].rows.iloc[rows]
-    controls, height, noun = int((~units["case"]).sum()), 0.17 * len(genes) + 0.5, tested_noun(fit)
+    dataset = open_dataset(data)
+    fit, index = pick(dataset, key, group, response)
+    fit.require("effect", "the tests of every gene")
+    names = chosen_genes(fit, index, gene, by, top, _MOST_GENES)
+    values = _at_least_the_stored(FittedData(dataset, fit, source), index, names, threads)
+    rows = heatmap_rows(fit, index, by, values.genes)
+    values = values.of_genes(list(rows.index))
+    controls, cases = int((~values.is_case).sum()), int(values.is_case.sum())
+    height = 0.17 * len(rows) + 0.5
 
-    above, ax = panels = grid(2, 1, 7.6, (height + 1.2) / 2, sharex=True, height_ratios=[0.8, height])[:, 0]
-    above.plot(np.arange(len(rows)), units["response"], color=BLUE, drawstyle="steps-mid")
+    panels = grid(2, 1, 7.6, (height + 1.2) / 2, sharex=True, height_ratios=[0.8, height])[:, 0]
+    above, ax = panels
+    above.plot(values.column("response"), color=BLUE, drawstyle="steps-mid")
+    above.plot(values.column("control_response"), color=ORANGE, drawstyle="steps-mid")
     above.yaxis.set_major_locator(MaxNLocator(3))
-    above.set_ylabel(short(fit.responses[index], 16), rotation=0, ha="right", va="center", size=9)
-    above.set_title(title(fit, f"Leading genes by {by}"))
+    above.set_ylabel("Excess risk" if fit.survival else short(fit.responses[index], 16), rotation=0, ha="right", size=9)
+    heading = "Chosen genes" if gene else f"Leading genes by {by}"
+    above.set_title(title(fit, f"{heading}, in order of when they change (dots)" if "when" in rows else heading))
     above.tick_params(bottom=False, labelsize=8)
-    image = ax.imshow(values, aspect="auto", cmap="RdBu_r", vmin=-REACH, vmax=REACH, interpolation="nearest")
-    ax.set_yticks(range(len(genes)), [short(gene, 18) for gene in genes], size=8)
-    ticks = {(controls + len(rows) - 1) / 2: f"Cases ({counted(len(rows) - controls, noun)})"}
+    colours = colormaps["RdBu_r"].with_extremes(bad=MISSING)
+    image = ax.imshow(standardised(values), colours, aspect="auto", vmin=-REACH, vmax=REACH, interpolation="nearest")
+    ax.set_yticks(range(len(rows)), [short(name, 18) for name in rows.index], size=8)
+    if "when" in rows:
+        places = np.where(rows["shape"] != "", column_at(values, rows["when"].to_numpy()), np.nan)
+        ax.scatter(places, np.arange(len(rows)), s=14, color="black", edgecolors="white", linewidths=0.5)
+        firsts = np.flatnonzero(~rows["shape"].duplicated())
+        for first in firsts[1:]:
+            ax.axhline(first - 0.5, color="black", lw=0.8)
+        right = ax.secondary_yaxis("right")
+        middles = (firsts + np.r_[firsts[1:], len(rows)] - 1) / 2
+        right.set_yticks(middles, [shape or "no finding" for shape in rows["shape"].iloc[firsts]], size=8)
+        right.tick_params(length=0)
+    ticks = {controls + (cases - 1) / 2: f"Cases ({counted(cases, tested_noun(fit))})"}
     if controls:
         ax.axvline(controls - 0.5, color="black", lw=1.5)
         ticks[(controls - 1) / 2] = "Controls"
     ax.set_xticks(list(ticks), list(ticks.values()))
     ax.tick_params(length=0)
-    ax.set_xlabel(f"Cases are in order of {short(fit.responses[index])}")
+    gaps = "; grey: not measured" if np.isnan(values.measured).any() else ""
+    ax.set_xlabel(f"{response_label(fit, index, 40)} rises from left to right{gaps}")
     ax.figure.colorbar(image, ax=ax, label="SD from the cases' mean", shrink=min(1, 2.4 / height), extend="both")
     return panels

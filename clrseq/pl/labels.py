@@ -1,4 +1,4 @@
-"""Names for points and axes."""
+"""Names for points, in columns beside them. No name covers another, and no two of their lines cross."""
 
 from __future__ import annotations
 
@@ -6,81 +6,83 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.patches import ConnectionPatch
+from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Array
-from ..core.options.choices import Score
-from ..messages.description import row_noun
-from ..results.record import Record
 from .canvas import GREY, short
 
-_MOST_NAMED_VALUES = 6
+_STEP = 0.052
 
 
-def order_label(by: Score) -> str:
-    """What `signed` gives for this order."""
-    return {"pval": "Adjusted z", "curve": "Curve z"}.get(by, by.capitalize())
+def _step(count: int) -> float:
+    return min(_STEP, 0.92 / max(count, 1))
 
 
-def _is_log2(fit: Record) -> bool:
-    return fit.gene_tests.is_log2
+def level_places(points: Array, column: float) -> Array:
+    """A place in a column for each point, level with it or as near as the others allow. All are in axes' fractions."""
+    step, highest, heights = _step(len(points)), 0.97, []
+    for done, wanted in enumerate(np.sort(points[:, 1])[::-1]):
+        lowest = 0.03 + step * (len(points) - 1 - done)
+        heights.append(min(highest, max(lowest, wanted)))
+        highest = heights[-1] - step
+    return np.column_stack([np.full(len(points), column), heights])
 
 
-def effect_label(fit: Record, response: int) -> str:
-    return f"{'log2 change' if _is_log2(fit) else 'Change'} per unit of {short(fit.responses[response], 24)}"
+def untangled(points: Array, places: Array) -> Array:
+    """Each point's place. Two lines that cross are longer than if they swapped ends, so the shortest never do."""
+    lengths = np.linalg.norm(points[:, None] - places[None], axis=2)
+    return places[linear_sum_assignment(lengths)[1]]
 
 
-def expression_label(fit: Record) -> str:
-    return "Expression (log2)" if _is_log2(fit) else "Expression"
+def places_on_both_sides(points: Array, columns: tuple[float, float], middle: float = 0.5) -> Array:
+    is_left = points[:, 0] < middle
+    sides = [level_places(points[is_left], columns[0]), level_places(points[~is_left], columns[1])]
+    return untangled(points, np.vstack(sides))
 
 
-def tested_noun(fit: Record) -> str:
-    """What a row of the stored profiles is."""
-    return "sample" if fit.design.unit in ("samples", "between_samples") else row_noun(fit)
+def _fractions(ax: Axes, x: Array, y: Array) -> Array:
+    ax.get_xlim()  # settles limits that are still to be found from the data
+    return ax.transLimits.transform(np.column_stack([x, y]))
 
 
-def response_ticks(fit: Record, response: int, values: Array) -> tuple[list[float], list[str]]:
-    """Places and texts for an axis of the response: its levels, its few values, or round numbers."""
-    distinct, levels = np.unique(values[~np.isnan(values)]), fit.response_levels[response]
-    if 0 < len(levels) <= _MOST_NAMED_VALUES:
-        return list(map(float, range(len(levels)))), [short(level, 36 // len(levels)) for level in levels]
-    if len(distinct) > _MOST_NAMED_VALUES or (distinct % 1).any() or np.ptp(distinct) > 2 * _MOST_NAMED_VALUES:
-        ticks = np.asarray(MaxNLocator(5, integer=not (distinct % 1).any()).tick_values(distinct[0], distinct[-1]))
-        distinct = ticks[(ticks >= distinct[0]) & (ticks <= distinct[-1])]
-    return distinct.tolist(), [f"{tick:g}" for tick in distinct]
-
-
-def _label(ax: Axes, name: str, point: tuple[float, float], place: tuple[float, float], step: float) -> None:
-    left_aligned = ax.transLimits.transform(point)[0] < place[0]
-    ax.annotate(
-        short(name, 16),
-        point,
-        place,
-        textcoords="axes fraction",
-        ha="left" if left_aligned else "right",
-        va="center",
-        fontsize=min(9, 175 * step, max(6, 90 / max(len(name), 1))),  # a long name must still fit its margin
-        arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (0 if left_aligned else 1, 0.5)},
-    )
+def _write(ax: Axes, x: Array, y: Array, names: Sequence[str], places: Array, bold: Sequence[str] = ()) -> None:
+    step = _step(np.unique(places[:, 0], return_counts=True)[1].max(initial=0))
+    for name, point, place in zip(names, zip(x, y, strict=True), places, strict=True):
+        is_right = place[0] > 0.5
+        ax.annotate(
+            short(name, 16),
+            tuple(place),
+            (2 if is_right else -2, 0),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="left" if is_right else "right",
+            va="center",
+            fontsize=min(9, 175 * step, max(6, 90 / max(len(name), 1))),  # a long name must still fit its margin
+            fontweight="bold" if name in bold else "normal",
+        )
+        ax.add_artist(ConnectionPatch(point, tuple(place), "data", "axes fraction", color=GREY, lw=0.5))
 
 
 def label_in_columns(ax: Axes, x: Array, y: Array, names: Sequence[str], columns: Sequence[float]) -> None:
-    """Label points from two columns, one for those above zero and one for the rest, so none can overlap.
+    """Label points from two columns: one from the top for those above zero, and one from the bottom for the rest.
 
     `columns` gives where each stands, as a fraction of the axes' width.
     """
-    for sign, place in zip((1, -1), columns, strict=True):
-        side = np.flatnonzero(y > 0 if sign > 0 else y <= 0)
-        step = min(0.052, 0.92 / max(len(side), 1))
-        for slot, index in enumerate(side[np.argsort(-sign * y[side], kind="stable")]):
-            _label(ax, names[index], (x[index], y[index]), (place, 0.5 + sign * (0.47 - slot * step)), step)
+    places = []
+    for sign, column, count in zip((1, -1), columns, ((y > 0).sum(), (y <= 0).sum()), strict=True):
+        places += [(column, 0.5 + sign * (0.47 - slot * _step(count))) for slot in range(count)]
+    _write(ax, x, y, names, untangled(_fractions(ax, x, y), np.reshape(places, (-1, 2))))
 
 
-def label_from_top(ax: Axes, x: Array, y: Array, names: Sequence[str], place: float) -> None:
-    """Label points from one column. Each label is level with its point, or as near as the others allow."""
-    step, highest = min(0.055, 0.92 / max(len(x), 1)), 0.97
-    for done, index in enumerate(np.argsort(-y, kind="stable")):
-        lowest = 0.03 + step * (len(x) - 1 - done)
-        height = min(highest, max(lowest, ax.transLimits.transform((0, y[index]))[1]))
-        _label(ax, names[index], (x[index], y[index]), (place, height), step)
-        highest = height - step
+def label_on_right(ax: Axes, x: Array, y: Array, names: Sequence[str], column: float) -> None:
+    points = _fractions(ax, x, y)
+    _write(ax, x, y, names, untangled(points, level_places(points, column)))
+
+
+def label_on_both_sides(
+    ax: Axes, x: Array, y: Array, names: Sequence[str], columns: tuple[float, float], bold: Sequence[str] = ()
+) -> None:
+    """Points left of zero from the left column, and the others from the right one."""
+    places = places_on_both_sides(_fractions(ax, x, y), columns, _fractions(ax, np.zeros(1), np.zeros(1))[0, 0])
+    _write(ax, x, y, names, places, bold)

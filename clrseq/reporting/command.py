@@ -32,4 +32,6 @@ def command(fit: Record) -> str:
             words += [f"--{flag}", f"{option.name}.txt"]
         else:
             words += [word for text in texts(value) for word in (f"--{flag}", text)]
-    return shlex.join(words + ["--results-only"] * bool(fit.witness.source_paths))
+    if fit.witness.source_paths:
+        words.append("--results-only")
+    return shlex.join(words)

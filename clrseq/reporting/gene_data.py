@@ -1,149 +1,164 @@
-"""The gene table and the leading genes' values, packed for the page's scripts."""
+"""One response's gene table and the genes' values: as many as fit their share of the page."""
 
 from __future__ import annotations
 
-import base64
-import gzip
-import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array
+from ..analyses.views.gene_table import by_priority
+from ..analyses.views.gene_tests import volcano_of
+from ..analyses.views.gene_values import even_rows, stored_values, values_with
 from ..core.options.choices import Score
-from ..pl.canvas import BLUE, ORANGE, ORIGIN_COLOURS
-from ..pl.gene_heatmap import REACH, heat
-from ..pl.gene_tests import fdr_height
-from ..pl.labels import effect_label, expression_label, response_ticks, tested_noun
-from ..results.rankings import TESTED_ORDERS, genes_for, ranked
+from ..linear_model.fdr import FDR
+from ..pl.words import tested_noun
 from ..results.record import Record
-from .tables import is_numeric, of_response
+from ..results.reopening import FittedData
+from ..study.tested_values import TestedValues
+from .figures import Figure
+from .gene_charts import heatmap_chart, volcano_frame, volcano_points
+from .gene_values import has_signature, packed_values
+from .packing import ThreeDigits, packed_data
+from .tables import is_numeric
 
 _HEATMAP_GENES = 30
-_FEWEST_GENES = 100
+_LEADING_GENES = 60
 _FEWEST_ROWS = 60
-_PROFILE_SHARE = 0.4  # of the room
-_TRIAL_GENES = 2000
-_FIRST_COLUMNS = ("rank", "gene", "origin", "score", "effect", "effect_padj", "specific_effect", "padj")
+# Rows are left out until about this many genes can be drawn.
+_GENES_BEFORE_ROWS = 500
+# About what the page takes, for a first guess.
+_BYTES_FOR_CELL = 2.7
+_BYTES_FOR_VALUE = 1.0
+_BYTES_FOR_LINES = 30
+_WHOLE_NUMBERS = ("rank", "observed")
 
 
 class GeneData(NamedTuple):
     packed: str = ""
     notes: tuple[str, ...] = ()  # on what was left out
+    heatmap: Figure | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.packed) + (len(self.heatmap.chart) if self.heatmap else 0)
 
 
-def packed(content: bytes) -> str:
-    """Base64 has no character that means anything in HTML, so users' text cannot end the tag that holds it."""
-    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
-
-
-def _packed_json(value: Any) -> str:
-    return packed(json.dumps(value, separators=(",", ":"), allow_nan=False).encode())
-
-
-def _numbers(values: Any, form: str = ".3g") -> list[float | None]:
-    return [float(format(value, form)) if np.isfinite(value) else None for value in np.asarray(values, float)]
-
-
-def _all_genes(fit: Record, response: int, by: Score) -> pd.DataFrame:
-    """In order. The genes that the order does not cover follow, with no rank."""
-    table, name = ranked(fit, response, by).drop(columns="response"), fit.responses[response]
-    if fit.has("effect") and by not in TESTED_ORDERS:
-        others = genes_for(fit, response, "score").sort_values("score", key=abs, ascending=False)
-        table = pd.concat([table, others[~others["gene"].isin(table["gene"])]], ignore_index=True)
-    if fit.test and len(fit.test.genes):
-        columns = ["gene", "loading_lower", "loading_upper", "loading_top_frequency", "association_top_frequency"]
-        table = table.merge(of_response(fit.test.genes, name)[columns], how="left")
-    if fit.posterior:
-        credible = of_response(fit.posterior.genes, name)[["gene", "lower", "upper"]]
-        table = table.merge(credible.rename(columns={"lower": "credible_lower", "upper": "credible_upper"}), how="left")
-    if not fit.has("effect"):
-        return table
-    if (table["gene_id"] == table["gene"]).all():
-        table = table.drop(columns="gene_id")
-    return table[[*_FIRST_COLUMNS, *table.columns.drop(list(_FIRST_COLUMNS))]]
-
-
-def _main_columns(table: pd.DataFrame, by: Score) -> list[str]:
+def _main_columns(fit: Record, index: int, table: pd.DataFrame, by: Score) -> list[str]:
     """Those shown until the reader asks for all."""
-    if "score" not in table:
+    if not fit.has("effect"):
         return list(table)
-    wanted = {*_FIRST_COLUMNS, by, "case_control", "control_effect", "interaction_padj", "loading_top_frequency"}
-    return [name for name in table if name in wanted]
+    names = ["rank", "gene"]
+    if by == "curve":
+        names += ["shape", "half_response", "curve_padj", "bend_padj"]
+    names += ["score", by, "hazard_ratio" if fit.survival else "effect", "effect_padj", "global_padj"]
+    if has_signature(fit, index):
+        names += ["origin", "shared_fraction", "shared_lower", "shared_upper"]
+    elif fit.is_outdated:
+        names += ["origin", "specific_effect", "padj"]
+    if by == "pval":
+        names += ["specific_effect", "padj"]
+    names += ["control_effect", "interaction_padj", f"{by}_top_frequency"]
+    if fit.preprocessing.has_gaps:
+        names.append("observed")
+    if "driven_by" in table and (table["driven_by"].head(_LEADING_GENES) != "").any():
+        names.append("driven_by")
+    return [name for name in dict.fromkeys(names) if name in table]
 
 
-def _columns(table: pd.DataFrame) -> dict[str, list]:
-    return {
-        name: _numbers(column, ".0f" if name == "rank" else ".3g") if is_numeric(column) else list(map(str, column))
-        for name, column in table.items()
-    }
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for name, column in table.items():
+        if name in _WHOLE_NUMBERS:
+            columns[name] = column.to_numpy(float) if column.hasnans else column.to_numpy(int)
+        else:
+            columns[name] = ThreeDigits(column) if is_numeric(column) else list(map(str, column))
+    return columns
 
 
-def _evenly(rows: Array, is_case: Array, most: int) -> Array:
-    """Even steps through the controls and the cases, in proportion, so that the response keeps its range."""
-    sides = [rows[is_case[rows] == role] for role in (False, True)]
-    counts = [min(len(side), max(10, most * len(side) // len(rows))) for side in sides]
-    return np.concatenate([s[np.linspace(0, len(s) - 1, n).astype(int)] for s, n in zip(sides, counts, strict=True)])
+def _counts(room: float, genes: int, for_table: float, for_values: float, fewest: int) -> tuple[int, int]:
+    """How many genes are listed, and how many of those can be drawn. The list may take half of the room."""
+    listed = int(np.clip(max(room / 2 / for_table, room / (for_table + for_values)), min(fewest, genes), genes))
+    return listed, int(np.clip((room - listed * for_table) / max(for_values, 1e-9), min(fewest, listed), listed))
 
 
-def _profiles(fit: Record, response: int, by: Score, room: float) -> tuple[dict[str, Any], list[str]]:
-    stored, (genes, everyone, _) = fit.gene_tests.profiles[response], heat(fit, response, by, _HEATMAP_GENES)
-    is_case, observed = stored.rows["case"].to_numpy(bool), stored.rows["response"].to_numpy(float)
-    # Two decimals, or more for values on a very small scale.
-    decimals = max(2, 2 - int(np.log10(max(float(np.nanmedian(pd.DataFrame(stored.before).std())), 1e-12))))
-
-    def values_in(rows: Array) -> dict[str, Any]:
-        return {
-            "names": list(map(str, stored.rows["name"].iloc[rows])),
-            "isCase": is_case[rows].tolist(),
-            "response": _numbers(observed[rows], ".6g"),
-            "before": [_numbers(column, f".{decimals}f") for column in stored.before[rows].T],
-            "after": [_numbers(column, f".{decimals}f") for column in stored.after[rows].T],
-        }
-
-    values, notes = values_in(rows := everyone), []
-    if (size := len(_packed_json(values))) > room and len(rows) > _FEWEST_ROWS:
-        values = values_in(rows := _evenly(rows, is_case, max(_FEWEST_ROWS, int(len(rows) * room / size))))
-    noun = tested_noun(fit)
-    whole = fit.design.cases + fit.design.controls if noun == "cell" else len(everyone)
-    if len(rows) < whole:
-        notes.append(f"The plots of single genes and the heatmap show {len(rows):,} of {whole:,} {noun}s.")
-    ticks = response_ticks(fit, response, observed)
-    return values | {"genes": stored.genes, "heatmap": genes, "reach": REACH, "ticks": ticks, "noun": noun}, notes
+def _notes(genes: int, listed: int, drawn: int | None) -> list[str]:
+    parts = []
+    if listed < genes:
+        parts.append(f"the table and its download hold {listed:,} of the {genes:,} genes")
+    if drawn is not None and drawn < listed:
+        parts.append(f"{drawn:,} of the {listed if parts else genes:,} genes can be drawn")
+    if not parts:
+        return []
+    return [
+        f"To keep this page small, {', and '.join(parts)}, with the top genes and the findings first. To add another, "
+        "give `clrseq report --gene NAME`. `clrseq rank-genes` lists them all."
+    ]
 
 
-def _by_priority(table: pd.DataFrame, profiled: list[str]) -> Array:
-    """Leading genes come first, then findings, and then the rest, each in the table's order."""
-    leads = table["gene"].isin(profiled) | (table.index < _FEWEST_GENES)
-    is_finding = table["origin"] != "" if "origin" in table else leads
-    return np.lexsort((~is_finding, ~leads))
-
-
-def gene_data(fit: Record, response: int, by: Score, room: float) -> GeneData:
-    """As much as fits in `room` bytes."""
-    table = _all_genes(fit, response, by)
-    notes: list[str] = []
-    content: dict[str, Any] = {"main": _main_columns(table, by), "response": fit.responses[response], "profiles": None}
+def gene_data(
+    fitted: FittedData,
+    index: int,
+    by: Score,
+    table: pd.DataFrame,
+    chosen: Sequence[str],
+    tested: TestedValues | None,
+    room: float,
+) -> GeneData:
+    """`table` has every gene, in order. Without `tested`, only the genes whose values the fit kept can be drawn."""
+    fit = fitted.fit
+    if "gene_id" in table and (table["gene_id"] == table["gene"]).all():
+        table = table.drop(columns="gene_id")
+    chosen = list(table["gene"][table["gene"].isin(chosen)])
+    main = _main_columns(fit, index, table, by)
+    table = table[[*main, *table.columns.drop(main)]]
+    content: dict[str, Any] = {"main": main, "values": None}
+    leading = [*chosen, *table["gene"][:_LEADING_GENES]]
+    for_table, for_values = _BYTES_FOR_CELL * table.shape[1], 0.0
+    values = heatmap = None
+    notes = []
     if fit.has("effect") and table["effect_pval"].notna().any():
-        content["profiles"], notes = _profiles(fit, response, by, _PROFILE_SHARE * room)
-        content["labels"] = {"effect": effect_label(fit, response), "expression": expression_label(fit)}
-        content["colours"] = {"origins": ORIGIN_COLOURS, "case": BLUE, "control": ORANGE}
-        content["fdrHeight"] = fdr_height(table)
-    priority = _by_priority(table, content["profiles"]["genes"] if content["profiles"] else [])
+        volcano, values = volcano_of(fit, index, by), stored_values(fitted, index)
+        frame, labelled = volcano_frame(fit, index, by, volcano, chosen)
+        leading += [*labelled, *values.genes]
+        rows = even_rows(values, max(_FEWEST_ROWS, int(room / 2 / _GENES_BEFORE_ROWS)))
+        for_values = _BYTES_FOR_VALUE * len(rows) + _BYTES_FOR_LINES
+    leading = list(dict.fromkeys(leading))
+    priority = by_priority(table, leading)
+    if values is not None:
+        names = table["gene"].to_numpy()[priority[: len(leading) + int(2 * room / for_values)]]
+        values = (values if tested is None else values_with(fitted, index, tested, names)).of_genes(names)
+        rows = even_rows(values, max(_FEWEST_ROWS, int(room / 2 / _GENES_BEFORE_ROWS)))
+        heatmap = heatmap_chart(fit, index, by, values.of_genes(values.genes[:_HEATMAP_GENES]).of_rows(rows))
+        room -= len(heatmap.chart)
+        noun = tested_noun(fit)
+        whole = fit.design.cases + fit.design.controls if noun == "cell" else len(values.rows)
+        if len(rows) < whole:
+            notes.append(f"The charts of single genes and the heatmap show {len(rows):,} of {whole:,} {noun}s.")
 
-    def with_genes(count: int) -> str:
-        return _packed_json(content | {"columns": _columns(table.iloc[np.sort(priority[:count])])})
+    def with_genes(listed: int, drawn: int) -> str:
+        shown = table.iloc[np.sort(priority[:listed])]
+        content["columns"] = _columns(shown)
+        if fit.has("effect"):  # three digits of a p-value cannot tell
+            content["isFinding"] = (shown["effect_padj"] < FDR).to_numpy(np.uint8)
+        if values is not None:
+            some = values.of_genes(values.genes[:drawn])
+            places = pd.Index(shown["gene"]).get_indexer(some.genes)
+            content["values"] = packed_values(fit, index, some, rows, len(leading)) | {"tableRows": places}
+            content["volcano"] = frame | volcano_points(volcano, shown["gene"])
+            content["first"] = next(name for name in (*chosen, *some.genes) if name in some.genes)
+        return packed_data(content)
 
-    # A trial gives the bytes for each gene. It overstates them, since leading genes have the most columns filled.
-    fixed, count = len(with_genes(0)), min(len(table), _TRIAL_GENES)
-    each = (len(with_genes(count)) - fixed) / count
-    count = min(len(table), max(2 * _FEWEST_GENES, int(1.2 * (room - fixed) / each)))
-    while len(text := with_genes(count)) > room and count > 2 * _FEWEST_GENES:
-        count = max(2 * _FEWEST_GENES, int(0.97 * count * (room - fixed) / (len(text) - fixed)))
-    if count < len(table):
-        notes.append(
-            f"To keep this page small, the volcano plot, the table and its download hold the leading {count:,} of "
-            f"{len(table):,} genes, with findings first. `clrseq rank-genes` lists them all."
-        )
-    return GeneData(text, tuple(notes))
+    budget, counts = room, None
+    while True:
+        fewer = _counts(budget, len(table), for_table, for_values if tested else 0, len(leading))
+        if fewer == counts:
+            break
+        counts = fewer
+        text = with_genes(*counts)
+        if len(text) <= room:
+            break
+        budget = 0.96 * (counts[0] * for_table + counts[1] * (for_values if tested else 0)) * room / len(text)
+    drawn = min(counts[1], len(values.genes)) if tested and values else None
+    return GeneData(text, (*_notes(len(table), counts[0], drawn), *notes), heatmap)

@@ -26,11 +26,7 @@ def _text(value: Any) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.3g}" if abs(value) < 999.5 else f"{value:.0f}"
-
-
-def of_response(frame: pd.DataFrame, response: str) -> pd.DataFrame:
-    return frame[frame["response"] == response].drop(columns="response")
+    return f"{value:z.3g}" if abs(value) < 999.5 else f"{value:.0f}"
 
 
 def table(frame: pd.DataFrame, most: int | None = None) -> Table:

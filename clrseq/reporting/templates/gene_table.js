@@ -19,7 +19,7 @@ function csvCell(value) {
 
 class GeneTable {
   constructor(root, data, canDraw, choose) {
-    Object.assign(this, { root, columns: data.columns, main: data.main, canDraw, choose });
+    Object.assign(this, { root, columns: data.columns, main: data.main, isFinding: data.isFinding, canDraw, choose });
     this.order = this.columns.gene.map((_, row) => row);
     this.sorting = { name: "rank", sign: 1 };
     root.addEventListener("input", () => this.filter());
@@ -29,14 +29,23 @@ class GeneTable {
   }
 
   filter() {
-    const { gene, gene_id: ids = gene, origin, effect } = this.columns;
+    const { gene, gene_id: ids = gene, origin, effect, shape } = this.columns;
     const chosen = (name, otherwise) => this.root.querySelector(`[name=${name}]`)?.value ?? otherwise;
     const words = this.root.querySelector("[type=search]").value.toLowerCase().split(/[\s,;]+/).filter(Boolean);
     const wanted = chosen("origin", "all");
+    const wantedShape = chosen("shape", "all");
     const sign = Number(chosen("direction", 0));
     const isNamed = (row) => words.some((word) => `${gene[row]} ${ids[row]}`.toLowerCase().includes(word));
-    const hasOrigin = (row) => wanted === "all" || (wanted === "any" ? origin[row] !== "" : origin[row] === wanted);
-    this.rows = this.order.filter((row) => (!words.length || isNamed(row)) && hasOrigin(row) && (!sign || sign * effect[row] > 0));
+    const isWanted = (row) => {
+      if (wanted === "all") return true;
+      const kind = this.isFinding[row] ? origin[row] : "";
+      return wanted === "any" ? kind !== "" : kind === wanted;
+    };
+    const hasShape = (row) => wantedShape === "all" || shape[row] === wantedShape;
+    this.rows = this.order.filter((row) => (!words.length || isNamed(row)) && isWanted(row) && hasShape(row) && (!sign || sign * effect[row] > 0));
+    // A search for one gene should not bury it under the longer names that hold its own.
+    const isExact = (row) => words.includes(gene[row].toLowerCase());
+    if (words.length) this.rows.sort((a, b) => isExact(b) - isExact(a));
     this.names = this.root.querySelector("[type=checkbox]")?.checked ? Object.keys(this.columns) : this.main;
     this.root.querySelector("thead tr").replaceChildren(...this.names.map((name) => this.heading(name)));
     this.root.querySelector("tbody").replaceChildren();
@@ -69,7 +78,7 @@ class GeneTable {
 
   cell(name, row) {
     const value = this.columns[name][row];
-    if (name === "origin" && value) return element("td", value, `dot origin-${value}`);
+    if (["origin", "shape"].includes(name) && value) return element("td", value, `dot origin-${value}`);
     if (name !== "gene" || !this.canDraw(value)) return element("td", formatted(value), this.isNumeric(name) ? "n" : "");
     const cell = element("td", "");
     cell.appendChild(element("button", value, "link")).addEventListener("click", () => this.choose(value));

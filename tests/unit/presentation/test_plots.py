@@ -9,8 +9,9 @@ import scanpy as sc
 from helpers import FLAGS, ROOT, fitted, read, refused, run, table_of
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgb
-from matplotlib.patches import StepPatch
+from matplotlib.patches import ConnectionPatch, Rectangle, StepPatch
 from matplotlib.text import Text
+from plotted import trend_lines
 from scipy import sparse
 
 import clrseq
@@ -23,6 +24,8 @@ from clrseq.results.changes import open_fits
 STORED = ROOT / "tests" / "data" / "format1.h5ad"
 RELEASED = ["ranking", "scores", "genes", "heldout", "cv", "latent", "terms", "network", "groups"]
 LATER = ["volcano", "pvalues", "heatmap", "dimensions", "samples", "overlap"]
+LATER += ["expression", "signature", "fractions", "pca", "composition"]
+OF_GROUPS = ["overlap", "composition"]
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +56,8 @@ def heights(ax):
     """The values that marks show. Lines are left out, since guides would pass for data."""
     marks = [each.get_offsets()[:, 1] for each in ax.collections if isinstance(each, PathCollection)]
     marks += [image.get_array().ravel() for image in ax.images]
-    marks += [bar.get_data().values if isinstance(bar, StepPatch) else [bar.get_width()] for bar in ax.patches]
+    marks += [bar.get_data().values for bar in ax.patches if isinstance(bar, StepPatch)]
+    marks += [[bar.get_width()] for bar in ax.patches if isinstance(bar, Rectangle)]
     return np.ma.masked_invalid(np.ma.concatenate([[], *marks])).compressed()
 
 
@@ -64,8 +68,20 @@ def assert_draws_data(drawn):
     assert any(len(heights(ax)) for ax in panels)
 
 
+def slope_in(ax):
+    return np.polyfit(*trend_lines(ax)[0].get_data(), 1)[0]
+
+
 def tick_texts(ax):
     return [text.get_text() for text in ax.get_yticklabels()]
+
+
+def cross(first, second):
+    def parts(line, other):
+        sides = [np.linalg.det([line[1] - line[0], end - line[0]]) for end in other]
+        return sides[0] * sides[1] < -1e-12
+
+    return parts(first, second) and parts(second, first)
 
 
 def test_the_check_refuses_blank_axes():
@@ -94,16 +110,17 @@ def test_each_released_plot_draws_data_from_format_1(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", LATER)
 def test_each_later_plot_draws_data_and_asks_format_1_to_refit(kind, study, split):
-    assert_draws_data(getattr(clrseq.pl, kind)(split if kind == "overlap" else study))
+    assert_draws_data(getattr(clrseq.pl, kind)(split if kind in OF_GROUPS else study))
     with refused("Refit"):
-        getattr(clrseq.pl, kind)(STORED, key="bulk" if kind == "overlap" else "clr")
+        getattr(clrseq.pl, kind)(STORED, key="bulk" if kind in OF_GROUPS else "clr")
 
 
 @pytest.mark.parametrize("by", [by for by in get_args(Score) if by != "curve"])
 def test_every_order_picks_the_genes_that_rank_genes_does(by, study, split):
     best = list(clrseq.rank_genes(study, by=by, top=3)["gene"])
-    for plot in (clrseq.pl.volcano, clrseq.pl.ranking):
-        assert {text.get_text() for text in plot(study, by=by, top=3).texts} == {short(gene, 16) for gene in best}
+    significant = clrseq.rank_genes(study, by="score").nsmallest(1, "effect_pval")["gene"]
+    for plot, named in ((clrseq.pl.volcano, [*best, *significant]), (clrseq.pl.ranking, best)):
+        assert {text.get_text() for text in plot(study, by=by, top=3).texts} == {short(gene, 16) for gene in named}
     assert set(tick_texts(clrseq.pl.heatmap(study, by=by, top=3)[1])) == set(best)
     assert [ax.get_title() for ax in clrseq.pl.genes(study, by=by, top=3)[0]] == best
     for drawn in (clrseq.pl.scores(study, by=by), clrseq.pl.groups(split, by=by), clrseq.pl.overlap(split, by=by)):
@@ -135,10 +152,7 @@ def test_a_leading_gene_outside_the_model_has_the_tables_slopes(study):
     outside = table[table["loading"].isna()]
     gene = outside.iloc[0]
     panels = clrseq.pl.genes(study, gene["gene"].removesuffix(".7"))[:, 0]
-    slopes = [np.polyfit(*ax.lines[0].get_data(), 1)[0] for ax in panels]
-    np.testing.assert_allclose(slopes, [gene["effect"], gene["specific_effect"]], rtol=1e-3)
-    with refused("neither in the model nor a leading gene"):
-        clrseq.pl.genes(study, outside["gene"].iloc[-1])
+    np.testing.assert_allclose(list(map(slope_in, panels)), [gene["effect"], gene["specific_effect"]], rtol=1e-3)
 
 
 def test_heldout_samples_and_dimensions_show_what_the_fit_stored(study):
@@ -178,12 +192,15 @@ def test_vector_formats(suffix, mark, tmp_path):
 
 @pytest.mark.parametrize("plot", [clrseq.pl.ranking, clrseq.pl.scores, clrseq.pl.volcano])
 @pytest.mark.parametrize("top", [15, 40])
-def test_labels_do_not_overlap(cells, plot, top):
+def test_labels_do_not_overlap_and_their_lines_do_not_cross(cells, plot, top):
     cells.var_names = [f"$\\bad{{{i}$" for i in range(80)]  # not to be read as mathematics
     fit = fitted(cells)
     ax = plot(fit, by="loading", top=top)
     ax.figure.canvas.draw()
-    assert {text.get_text() for text in ax.texts} == set(clrseq.rank_genes(fit, top=top)["gene"])
+    assert {text.get_text() for text in ax.texts} >= set(clrseq.rank_genes(fit, top=top)["gene"])
+    leaders = [each for each in ax.patches if isinstance(each, ConnectionPatch)]
+    ends = [np.array([ax.transLimits.transform(each.xy1), each.xy2]) for each in leaders]
+    assert len(ends) == len(ax.texts) and not any(cross(*pair) for pair in combinations(ends, 2))
     assert not any(a.overlaps(b) for a, b in combinations(map(Text.get_window_extent, ax.texts), 2))
 
 
@@ -206,7 +223,7 @@ def test_what_a_plot_lacks_is_named(cells, tmp_path):
         clrseq.pl.cv(fitted(cells))
     with refused("--group: 'A', 'L2/3'"):
         clrseq.pl.ranking(read(STORED), key="bulk")
-    assert "does not apply" in run("plot", STORED, "--gene x -o", tmp_path / "plot.png", status=2).stderr
+    assert "does not apply" in run("plot", STORED, "--kind ranking --gene x -o", tmp_path / "plot.png", status=2).stderr
 
 
 @pytest.mark.filterwarnings("ignore:::(scanpy|anndata|matplotlib)")
