@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 from ..analyses.views.gene_values import GeneValues, named_genes, values_of
 from ..core.errors import ClrseqError
+from ..core.notices import counted, log
 from ..core.options.checks import as_tuple, require_choice, require_range
 from ..core.options.choices import Score
 from ..io.passes.runner import running
 from ..results.rankings import top_genes
 from ..results.record import Record
 from ..results.reopening import FittedData
+from .words import tested_noun
 
 
 def chosen_genes(fit: Record, response: int, gene: str | Sequence[str], by: Score, top: int, most: int) -> list[str]:
@@ -28,4 +30,8 @@ def chosen_genes(fit: Record, response: int, gene: str | Sequence[str], by: Scor
 
 def read_values(fitted: FittedData, response: int, names: Sequence[str], threads: int | None) -> GeneValues:
     with running(threads) as runner:
-        return values_of(runner, fitted, response, names)
+        values = values_of(runner, fitted, response, names)
+    if values.is_selection:
+        fit = fitted.fit
+        log.info("%sThe plot shows a random %s.", fit.prefix, counted(len(values.rows), tested_noun(fit)))
+    return values

@@ -11,6 +11,7 @@ import pandas as pd
 from ..analyses.views.gene_table import by_priority
 from ..analyses.views.gene_tests import volcano_of
 from ..analyses.views.gene_values import even_rows, stored_values, values_with
+from ..core.notices import counted
 from ..core.options.choices import Score
 from ..linear_model.fdr import FDR
 from ..pl.words import tested_noun
@@ -132,10 +133,9 @@ def gene_data(
         rows = even_rows(values, max(_FEWEST_ROWS, int(room / 2 / _GENES_BEFORE_ROWS)))
         heatmap = heatmap_chart(fit, index, by, values.of_genes(values.genes[:_HEATMAP_GENES]).of_rows(rows))
         room -= len(heatmap.chart)
-        noun = tested_noun(fit)
-        whole = fit.design.cases + fit.design.controls if noun == "cell" else len(values.rows)
-        if len(rows) < whole:
-            notes.append(f"The charts of single genes and the heatmap show {len(rows):,} of {whole:,} {noun}s.")
+        if values.is_selection or len(rows) < len(values.rows):
+            some = counted(len(rows), tested_noun(fit))
+            notes.append(f"The charts of single genes and the heatmap show a selection of {some}.")
 
     def with_genes(listed: int, drawn: int) -> str:
         shown = table.iloc[np.sort(priority[:listed])]

@@ -33,6 +33,7 @@ class GeneValues:
     rows: pd.DataFrame
     measured: Array  # rows × genes; NaN where missing
     adjusted: Array  # without shared variation
+    is_selection: bool  # whether the rows are only some of very many
 
     def of_genes(self, names: Sequence[str]) -> GeneValues:
         """Those that it has, in this order."""
@@ -99,7 +100,15 @@ def _in_order(fitted: FittedData, profiles: Profiles) -> GeneValues:
         rows[["time", "event"]] = outcomes.reindex(_keys(names)).to_numpy()
     # In a common unit, the cases' standard deviation.
     rows["signature"] /= rows.loc[rows["case"], "signature"].std() or 1
-    values = GeneValues(genes=list(profiles.genes), rows=rows, measured=profiles.before, adjusted=profiles.after)
+    design = fitted.fit.design
+    is_selection = len(rows) not in (design.cases + design.controls, design.case_samples + design.control_samples)
+    values = GeneValues(
+        genes=list(profiles.genes),
+        rows=rows,
+        measured=profiles.before,
+        adjusted=profiles.after,
+        is_selection=is_selection,
+    )
     order = np.lexsort((values.column("control_response"), values.column("response"), values.is_case))
     return values.of_rows(order[~(values.is_case & np.isnan(values.column("response")))[order]])
 

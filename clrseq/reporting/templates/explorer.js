@@ -65,7 +65,7 @@ class Explorer {
   async reveal(name) {
     if (!this.data.values) return;
     await this.choose(name);
-    this.panel.scrollIntoView({ block: "nearest" });
+    this.panel.scrollIntoView({ block: this.panel.offsetHeight > innerHeight ? "start" : "nearest" });
   }
 }
 
