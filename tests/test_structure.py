@@ -38,7 +38,14 @@ def test_imports_run_one_way():
 
 def test_only_the_store_reads_a_records_dictionary():
     readers = {name for name, path in MODULES.items() if re.search(r'uns_field\(|get\("uns"|\.uns\b', path.read_text())}
-    assert readers == {"io.dataset", "io.copies", "results.storage", "study.preprocess.pooled_file"}
+    assert readers == {
+        "io.dataset",
+        "io.copies",
+        "results.storage",
+        "results.combination_storage",
+        "results.excerpts",
+        "study.preprocess.pooled_file",
+    }
 
 
 def public_functions():

@@ -10,16 +10,18 @@ from ..core.options.checks import as_tuple, require_choice
 from ..core.options.choices import Score
 from ..core.options.docstrings import documented
 from ..io.atomic import check_writable, replacing
-from ..io.dataset import Data, PathLike, open_dataset
+from ..io.dataset import PathLike, open_dataset
+from ..reporting.combined_page import write_combined_page
 from ..reporting.page import page
 from ..results.changes import notice_changes
+from ..results.combination_storage import Combined, holds_combination
 from ..results.rankings import best_order, genes_for
 from ..results.storage import load_fits
 
 
 @documented
 def report(
-    data: Data,
+    data: Combined,
     output: PathLike,
     *,
     by: Score | None = None,
@@ -49,6 +51,10 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise ClrseqError(f"The report is a web page, so its name must end in .html, not {path.name!r}.")
     check_writable(path)
+    if holds_combination(data):
+        if by not in (None, "score"):
+            raise ClrseqError("The report on a combination is ordered by score. Leave out --by.")
+        return write_combined_page(data, path, group)
     dataset = open_dataset(data)
     fits = load_fits(dataset, key, group)
     # The page reads the matrix once for all groups, and notices there if the expression has changed.

@@ -32,6 +32,8 @@ Plot = Literal[
     "dimensions",
     "samples",
     "overlap",
+    "forest",
+    "effects",
     "expression",
     "signature",
     "fractions",
@@ -60,6 +62,7 @@ def plot(
     ] = None,
     top: Annotated[int | None, option("How many genes or terms to show or label.", "N")] = None,
     color: Annotated[str | None, option("For pca: the column to colour by. Default: the response.", "COL")] = None,
+    cohort: Annotated[list[str] | None, option("For effects: one of the two cohorts. Repeats.", "NAME")] = None,
     response: Annotated[str | None, option("For a fit with several responses. Default: the first.", "COL")] = None,
     group: options.Group = None,
     key: options.Key = "clr",
@@ -88,14 +91,23 @@ def plot(
     groups: the groups of a --split-by fit, compared.
     overlap: the genes that those groups have in common.
     composition: their shares of each sample's cells, against the response.
+    forest: genes' correlations in each cohort, from the .h5ad file of 'clrseq combine'.
+    effects: one of those cohorts' effects against another's.
     """
     arguments = passed_on(locals(), "context", "output", "kind")
     if gene and getattr(context.get_parameter_source("kind"), "name", "") == "DEFAULT":
         kind = "expression"
     os.environ["MPLBACKEND"] = "Agg"
     from ..pl.canvas import check_figure_path, save
+    from ..results.combination_storage import holds_combination
 
     check_figure_path(output)
+    if holds_combination(data) and kind not in ("forest", "effects"):
+        if getattr(context.get_parameter_source("kind"), "name", "") != "DEFAULT":
+            raise ClrseqError(f"{data} is a combination of fits. Its plots are --kind forest and --kind effects.")
+        kind = "forest"
+    if kind in ("forest", "effects"):
+        del arguments["key"]
     draw = getattr(clrseq.pl, kind)
     unused = [name for name in arguments if name not in inspect.signature(draw).parameters]
     if unused:

@@ -8,6 +8,7 @@ from .by_dimension import dimensions, latent
 from .by_gene import ranking, scores
 from .by_group import composition, groups, overlap
 from .by_sample import pca, samples
+from .cohorts import effects, forest
 from .comparisons import cv
 from .gene_heatmap import heatmap
 from .gene_tests import pvalues, volcano
@@ -21,7 +22,9 @@ __all__ = [
     "composition",
     "cv",
     "dimensions",
+    "effects",
     "expression",
+    "forest",
     "fractions",
     "genes",
     "groups",
