@@ -8,10 +8,13 @@ import sys
 from functools import cache
 from importlib.util import find_spec
 
+from snakemake.exceptions import WorkflowError
+
 # The clrseq beside Snakemake if there is one, so that no environment has to be activated.
 CLRSEQ = [sys.executable, "-m", "clrseq"] if find_spec("clrseq") else ["clrseq"]
 CONTRAST = config["outdir"] + "/{dataset}/{contrast}"
 GROUP = CONTRAST + "/groups/{group}"
+COMBINED = config["outdir"] + "/combined/{combination}"
 UNSPLIT = "all"
 # Of a contrast's options, those that `clrseq pseudobulk` takes too.
 POOLING_OPTIONS = (
@@ -62,7 +65,7 @@ def cell_inputs(wildcards):
 def fit_options(wildcards):
     """Exactly what a user would give `clrseq fit`."""
     dataset, contrast = dataset_of(wildcards), contrast_of(wildcards)
-    options = {name: contrast[name] for name in ("groupby", "foreground", "background", "response")}
+    options = {name: contrast.get(name) for name in ("groupby", "foreground", "background", "response", "event", "curve")}
     options |= {name: dataset.get(name) for name in ("sample", "split_by", "pseudobulk", "metadata")}
     # A fit of pseudobulks keeps all that it needs, so the cells are not copied.
     return options | {"results_only": dataset.get("pseudobulk")} | contrast.get("options", {})
@@ -82,6 +85,40 @@ def fit_inputs(wildcards):
 def pseudobulk_files(_):
     pooled = [each for each in contrasts() if config["datasets"][each["dataset"]].get("pseudobulk")]
     return [CONTRAST.format(**each) + "/pseudobulk.h5ad" for each in pooled]
+
+
+def order_of(wildcards):
+    return {"by": contrast_of(wildcards).get("by", config.get("by"))}
+
+
+def combination_of(wildcards):
+    return config["combine"][wildcards.combination]
+
+
+def fit_named(name):
+    """The file of DATASET/CONTRAST, or of the only contrast of DATASET."""
+    known = {f"{each['dataset']}/{each['contrast']}": each for each in contrasts()}
+    matches = [each for full, each in known.items() if name in (full, each["dataset"])]
+    if len(matches) != 1:
+        raise WorkflowError(f"Under `combine`, {name!r} does not name one fit. Choose from: {', '.join(known)}.")
+    return CONTRAST.format(**matches[0]) + "/fit.h5ad"
+
+
+def combine_flags(wildcards):
+    combination = combination_of(wildcards)
+    return as_flags("combine", {"name": combination["fits"]} | combination.get("options", {}))
+
+
+def combined_files():
+    files = []
+    for name, combination in config.get("combine", {}).items():
+        for fit in combination["fits"]:
+            fit_named(fit)  # so that a mistyped name stops the run before any fit starts
+        folder = COMBINED.format(combination=name)
+        files.append(f"{folder}/report.html")
+        if combination.get("gene_sets"):
+            files.append(f"{folder}/enrichment.tsv")
+    return files
 
 
 def key_of(wildcards):

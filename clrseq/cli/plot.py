@@ -113,4 +113,6 @@ def plot(
     if unused:
         raise ClrseqError(f"--{unused[0]} does not apply to --kind {kind}. Leave it out, or choose another --kind.")
     save(draw(**arguments), output)
+    if by is None and kind in ("ranking", "genes"):
+        log.info("These genes are picked by loading. For the list that holds best in a new cohort, give --by score.")
     log.info("Wrote %s.", output)

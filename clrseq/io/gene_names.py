@@ -176,9 +176,6 @@ class GeneNames:
             found[row] = not is_by_id and self.given[column] not in repeated_there
         return found
 
-    def repeats_of(self, stored: pd.DataFrame) -> Array:
-        return _texts(stored["gene"])[self.ambiguous(stored)]
-
     @cached_property
     def _columns(self) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
         exact, loose = defaultdict(set), defaultdict(set)

@@ -105,3 +105,39 @@ def test_switches_follow_true_and_false(tmp_path):
     (tmp_path / "x.h5ad").touch()
     plan = snakemake(tmp_path, "results/study/main/fit.h5ad", "--configfile", "config.json", "-n", "-p")
     assert {"--no-center", "--results-only", "--no-mistyped"} < set(plan.split()) and "use-raw" not in plan
+
+
+def test_curves_survival_and_cohorts_combined(tmp_path):
+    first, second = bulk_counts(0), bulk_counts(1, cases=60)
+    rng = np.random.default_rng(0)
+    second.obs["months"] = rng.exponential(30 * np.exp(-second.obs["severity"]))
+    second.obs["status"] = rng.choice(["Dead", "Alive"], second.n_obs, p=[0.8, 0.2])
+    write(first, tmp_path / "first.h5ad")
+    write(second[second.obs["condition"] == "case"].copy(), tmp_path / "second.h5ad")
+    (tmp_path / "sets.gmt").write_text("\t".join(["RISING", "", *first.var_names[:20]]) + "\n")
+    survival = {"groupby": "condition", "foreground": ["case"], "response": ["months"], "event": "status"}
+    config = {
+        "datasets": {
+            "first": {"path": "first.h5ad", "contrasts": {"stage": CONTRAST | {"curve": True, "by": "curve"}}},
+            "second": {"path": "second.h5ad", "contrasts": {"death": survival | {"options": {"alpha": 0}}}},
+        },
+        "combine": {"both": {"fits": ["first", "second/death"], "options": {"top": 15}, "gene_sets": ["sets.gmt"]}},
+        "by": "score",
+        "test": {"permutations": 19, "bootstraps": 0, "no_influence": True},
+    }
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    snakemake(tmp_path, "--configfile", "config.json")
+
+    def table(name):
+        return pd.read_csv(tmp_path / "results" / name, sep="\t")
+
+    assert table("first/stage/groups/all/genes.tsv")["curve_pval"].is_monotonic_increasing
+    assert (table("second/death/groups/all/genes.tsv")["hazard_ratio"][:10] > 1).all()
+    assert set(table("combined/both/genes.tsv")["gene"][:15]) < set(first.var_names[:20])
+    verdicts = table("combined/both/replication.tsv")[["cohort", "top", "verdict"]].to_numpy().tolist()
+    assert verdicts == [["first", 15, "replicates"], ["second/death", 15, "replicates"]]
+    assert table("combined/both/enrichment.tsv")["padj"][0] < 0.05
+
+    config["combine"]["both"]["fits"] = ["first", "third"]
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    assert "'third' does not name one fit" in snakemake(tmp_path, "--configfile", "config.json", status=1)

@@ -74,12 +74,15 @@ def _absent(fit: Record, genes: GeneNames, places: Array, detected: Array, n_row
 
 
 def _report_overlap(
-    fit: Record, genes: GeneNames, places: Array, present: Array, min_overlap: float, has_gaps: bool
+    fit: Record, genes: GeneNames, places: Array, present: Array, is_repeated: Array, min_overlap: float, has_gaps: bool
 ) -> None:
     missing = fit.genes["gene"][places < 0]
-    zero = fit.genes["gene"][(places >= 0) & ~present]
+    repeated = fit.genes["gene"][is_repeated]
+    zero = fit.genes["gene"][(places >= 0) & ~present & ~is_repeated]
     if not present.any() or present.mean() < min_overlap:
         cause = f"Another {len(zero):,} are {'missing' if has_gaps else 'zero'} in every row. " if len(zero) else ""
+        if len(repeated):
+            cause += f"It has several genes under each of {len(repeated):,} names; keep one of each. "
         if len(missing):
             cause += f"The fit has names like {listing(missing, 3)}, and the new data {listing(genes.names[:3])}. "
         raise ClrseqError(
@@ -88,12 +91,12 @@ def _report_overlap(
         )
     if genes.numbered:
         log.warning("The new data's genes have only row numbers, so they are taken to be in the fit's order.")
-    repeated = genes.repeats_of(fit.genes)
     if len(repeated):
         log.warning(
-            "%sThe new data has several genes named %s, and the first of each is used. If that is the wrong one, keep "
-            "only the right one.",
-            *(fit.prefix, listing(repeated, 5)),
+            "%sThe new data has several genes named %s, and no id says which is the fit's. They count as absent. To "
+            "use them, keep only the right one of each.",
+            fit.prefix,
+            listing(repeated, 5),
         )
     for names, fault in ((missing, "lacks"), (zero, "has no value for" if has_gaps else "has only zeros for")):
         if len(names):
@@ -184,10 +187,11 @@ def read_new_rows(
     absent, present = [], []
     for index, (fit, columns) in enumerate(zip(fits, places, strict=True)):
         absent.append(_absent(fit, genes, columns, found.detected, int((pooled.groups.codes == index).sum())))
-        present.append((columns >= 0) & ~absent[-1][columns])
+        is_repeated = genes.ambiguous(fit.genes, fit.preprocessing.depth)
+        present.append((columns >= 0) & ~absent[-1][columns] & ~is_repeated)
         if survey.values.missing:
             present[-1] &= found.detected[columns] > 0
-        _report_overlap(fit, genes, columns, present[-1], options.min_overlap, bool(survey.values.missing))
+        _report_overlap(fit, genes, columns, present[-1], is_repeated, options.min_overlap, bool(survey.values.missing))
 
     asked = (
         pooled_input.scale

@@ -202,9 +202,16 @@ def test_groups_match_in_another_letter_case_and_unknown_ones_are_named(fit, cap
 
 
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")
-def test_a_gene_that_the_new_data_has_twice_is_named(fit, caplog):
-    clrseq.predict(fit, bulk_counts(1)[:, [3, *range(200)]].copy())
-    assert "several genes named 'g003'" in caplog.text
+def test_a_gene_that_the_new_data_has_twice_counts_as_absent(caplog):
+    old, new = bulk_counts(), bulk_counts(1)
+    old.X, new.X = np.log1p(old.X), np.log1p(new.X)
+    fit = fitted(old, input_scale="asis")
+    twice = new[:, [150, *range(200)]].copy()
+    twice.var_names = ["g003", *new.var_names]
+    found = clrseq.predict(fit, twice)["predicted"]
+    assert "several genes named 'g003'" in caplog.text and "only zeros" not in caplog.text
+    without = clrseq.predict(fit, new[:, new.var_names != "g003"].copy())["predicted"]
+    np.testing.assert_allclose(found, without, atol=1e-6)
 
 
 def test_a_covariate_in_another_unit_is_named(caplog):
