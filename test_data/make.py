@@ -24,7 +24,7 @@ def myoblasts(path):
 
 
 def donors():
-    adata = clrseq.simulate("counts", n_genes=300, cells=90)
+    adata = clrseq.simulate("counts", cases=24, controls=20, n_genes=300, cells=60)
     # One cell type is too rare to fit, as in most real studies.
     adata.obs["cell_type"] = adata.obs["cell_type"].cat.add_categories("Pericytes")
     adata.obs.loc[adata.obs_names[::150], "cell_type"] = "Pericytes"
@@ -36,6 +36,17 @@ def donors():
     sets |= {f"RANDOM_{number}": rng.choice(adata.var_names, 20, replace=False) for number in range(1, 9)}
     lines = ["\t".join([name, "simulated", *genes]) + "\n" for name, genes in sets.items()]
     (HERE / "donors.gmt").write_text("".join(lines))
+
+
+def follow_up(rng, sheet, programmes):
+    """Patients die sooner with more of the programmes and with age. Each is followed for 3 to 10 years."""
+    log_hazard = programmes + 0.03 * (sheet["age"] - 55)
+    death = rng.exponential(36 * np.exp(-log_hazard))
+    last_visit = rng.uniform(36, 120, len(sheet))
+    outcome = pd.DataFrame(
+        {"months": np.ceil(np.minimum(death, last_visit)), "status": np.where(death < last_visit, "Dead", "Alive")}
+    )
+    return sheet.drop(columns="stage").join(outcome[sheet["diagnosis"] == "patient"])
 
 
 def bulk(name, seed, cases, controls, batch_effect):
@@ -62,6 +73,8 @@ def bulk(name, seed, cases, controls, batch_effect):
         }
     )
     sheet.to_csv(HERE / f"{name}_samples.csv", index=False)
+    survival = follow_up(rng, sheet, 1.2 * specific + 0.9 * shared)
+    survival.to_csv(HERE / f"{name}_survival.csv", index=False, float_format="%g")
     table = pd.DataFrame(counts.T, pd.Index(genes, name="gene"), sheet["sample"].to_numpy())
     table.to_csv(HERE / f"{name}_counts.tsv.gz", sep="\t", compression={"method": "gzip", "mtime": 0})
 
