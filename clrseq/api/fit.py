@@ -36,7 +36,7 @@ def _with_options(function: F) -> F:
 @documented
 @_with_options
 def fit(data: Data, *, copy: bool = False, **options: Any) -> AnnData | None:
-    """Test every gene against the response and fit the models, and add the results to an AnnData or to its file.
+    """Test every gene against the response and fit the models. The results are added to the AnnData or its file.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ from . import (
 from .console import Command, Group, command
 
 app = typer.Typer(
-    help="Find the genes that track a case-only response, and which do so beyond what varies in controls too.\n\n"
+    help="Find the genes that track a response which only cases have, and how much of each the controls share.\n\n"
     "Start with 'clrseq fit', then give its output to 'clrseq rank-genes' or 'clrseq report'.",
     no_args_is_help=True,
     add_completion=False,

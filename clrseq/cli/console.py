@@ -113,6 +113,11 @@ def passed_on(arguments: dict[str, Any], *own: str) -> dict[str, Any]:
     }
 
 
+def is_default(context: typer.Context, name: str) -> bool:
+    """Whether the user left this option out."""
+    return getattr(context.get_parameter_source(name), "name", "") == "DEFAULT"
+
+
 def check_tables(*paths: Path | None, also: tuple[str, ...] = (), inputs: Sequence[Path | None] = ()) -> None:
     from ..io.table_output import check_table_path
 

@@ -29,7 +29,7 @@ def cv(
     source: options.SourceFile = None,
     **more: Any,
 ) -> None:
-    """Cross-validate the dimensions, beside PCA + regression and ridge.
+    """Cross-validate the dimensions of the paper's model, beside PCA + regression and ridge.
 
     It uses the fit's rows and genes, and leaves its model as it is. 'clrseq fit --dims auto' chooses and fits in one go.
     """  # noqa: E501

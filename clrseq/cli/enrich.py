@@ -8,16 +8,26 @@ import typer
 
 import clrseq
 
+from ..core.notices import log
 from ..core.options.choices import Direction, Method
 from . import options
-from .console import Outputs, passed_on
+from .console import Outputs, is_default, passed_on
 from .options import option
 
 _IN_TERMINAL = ["term", "score", "padj", "overlap", "size", "direction"]
 
 
+def _is_combination(path: Path) -> bool:
+    """Such a result has no loadings, and is ordered by score."""
+    from ..analyses.enrich.combined_sets import TABLE_SUFFIXES
+    from ..results.combination_storage import holds_combination
+
+    return path.suffix.lower() in TABLE_SUFFIXES or holds_combination(path)
+
+
 @options.also_takes("inplace", "results_only", "seed", "threads")
 def enrich(
+    context: typer.Context,
     data: Annotated[Path, typer.Argument(metavar="FIT.h5ad", help="The output of 'clrseq fit' or 'clrseq combine'.")],
     gene_sets: Annotated[list[Path], option("A GMT or GMX file, such as GO, KEGG or Hallmark. Repeats.", "FILE")],
     output: options.TablesOrCopy = None,
@@ -34,14 +44,16 @@ def enrich(
     key: options.Key = "clr",
     **more: Any,
 ) -> None:
-    """Find gene sets enriched in the ranking, from local GMT files.
+    """Find gene sets enriched in the ranking, from local files. We advise --by score.
 
     The p-values allow for genes that move together. A set's origin says whether the controls share it.
     A terminal shows the main columns. A file or a pipe gets them all.
     """
-    arguments = passed_on(locals(), "output", "inplace")
+    arguments = passed_on(locals(), "context", "output", "inplace")
     outputs = Outputs(output, more["inplace"], gene_sets)
     table = clrseq.enrich(**arguments, **outputs.storage)
+    if is_default(context, "by") and not _is_combination(data):
+        log.info(options.DEFAULT_ORDER)
     if sys.stdout.isatty() and not outputs.tables:
         origins = ["shared_fraction", "origin"] if table["shared_fraction"].notna().any() else []
         table = table.filter([*_IN_TERMINAL, *origins, "genes", "response", "group"])

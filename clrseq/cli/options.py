@@ -1,7 +1,7 @@
 """Flags that several commands take, so that each means the same everywhere."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,19 +26,20 @@ def flag(name: str, text: str, panel: str | None = None, *short: str) -> Any:
     return option(text, " ", panel, name, *short)
 
 
-def fit_parameter(name: str) -> inspect.Parameter:
+def fit_parameter(name: str, panels: Mapping[str, str | None]) -> inspect.Parameter:
     """The flag for one of `fit`'s options. One that is on by default gets a flag that turns it off."""
     found = FIT_OPTIONS[name]
     about, default = description_of(found), found.default
+    panel = panels.get(name, about.panel)
     kind: Any = about.typed_as or found.type
     if kind is bool:
         name, text = (
             (f"no_{name}", f"Do not {about.text[0].lower()}{about.text[1:]}") if default else (name, about.text)
         )
-        info, default = flag("--" + name.replace("_", "-"), text, about.panel), False
+        info, default = flag("--" + name.replace("_", "-"), text, panel), False
     else:
         text = about.text + " Repeats." * (kind == list[str])
-        info = option(text, about.metavar, about.panel, *(["--output", "-o"] if name == "output" else []))
+        info = option(text, about.metavar, panel, *(["--output", "-o"] if name == "output" else []))
     if default is MISSING:
         default = inspect.Parameter.empty
     elif default in (None, ()):
@@ -46,20 +47,29 @@ def fit_parameter(name: str) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info])
 
 
-def also_takes(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these options of `fit`, which reach it as keyword arguments, and --quiet."""
+def also_takes(
+    *names: str, panels: Mapping[str, str | None] | None = None
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options of `fit`, which reach it as keyword arguments, and --quiet.
+
+    `panels` moves some of them to another panel of the help.
+    """
 
     def extend(command: Callable[..., None]) -> Callable[..., None]:
         own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
         quiet = Annotated[bool, flag("--quiet", "Print only warnings and errors.", RUN, "-q")]
         last = inspect.Parameter("quiet", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=quiet)
-        parameters = [*own, *map(fit_parameter, names), last]
+        parameters = [*own, *(fit_parameter(name, panels or {}) for name in names), last]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command
 
     return extend
 
+
+# Released defaults stay, so a command says when it uses one that the manual advises against.
+DEFAULT_ORDER = "Genes are ordered by loading, the default. We advise --by score, which holds better in other cohorts."
+DEFAULT_MODEL = "This is --model clr, the default. --model total usually predicts better."
 
 READING = ("id_column", "orientation", "layer", "use_raw", "input_scale")
 RUNNING = ("threads", "scheduler", "workers")

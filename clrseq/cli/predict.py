@@ -12,23 +12,25 @@ from ..core.notices import log
 from ..core.options.choices import ModelName, Recenter
 from ..core.options.described import DESIGN, VALUES
 from . import options
-from .console import check_tables, deliver, passed_on
+from .console import check_tables, deliver, is_default, passed_on
 from .options import flag, option
 
 
 @options.also_takes("metadata", *options.READING, "gene_symbols", *options.RUNNING)
 def predict(
+    context: typer.Context,
     fitted: options.Fitted,
     new: Annotated[
-        Path, typer.Argument(metavar="NEW", help="The data to predict: an .h5ad file, a zarr store or a table.")
+        Path, typer.Argument(metavar="NEW", help="The data to predict, in any format that 'clrseq fit' reads.")
     ],
     output: options.TableOutput = None,
     model: Annotated[
         ModelName,
-        option("clr uses case-specific variation alone; total uses all, and often predicts better.", "clr|total"),
+        option("clr uses case-specific variation alone; total uses all, and usually predicts better.", "clr|total"),
     ] = "clr",
     recenter: Annotated[
-        Recenter | None, option("Shift the new cohort so that these meet the fit's.", "controls|cases")
+        Recenter | None,
+        option("Remove a batch effect, by giving these the mean that they had in the fit.", "controls|cases"),
     ] = None,
     plot: Annotated[
         Path | None,
@@ -60,14 +62,16 @@ def predict(
 ) -> None:
     """Predict the response in new data, with intervals. If the data has the response, say how well that went.
 
-    The fit's preprocessing is applied, genes are matched by name, and every row is treated as a case.
+    The fit's preprocessing is applied, genes are matched by id or name, and every row is treated as a case.
     A fit of survival predicts a risk.
     """
-    arguments = passed_on(locals(), "output")
+    arguments = passed_on(locals(), "context", "output")
     check_tables(output, inputs=[new, more["metadata"]])
     if plot:
         os.environ["MPLBACKEND"] = "Agg"
     table = clrseq.predict(**arguments)
+    if is_default(context, "model") and not posterior:
+        log.info(options.DEFAULT_MODEL)
     deliver(table, output)
     if plot and table.attrs["validation"]:
         log.info("Wrote %s.", plot)

@@ -15,7 +15,7 @@ from .options import option
 def pseudobulk(
     data: options.Input,
     output: options.NewFile,
-    sample: Annotated[str, option("The obs column of donors or samples.", "COL", DESIGN)],
+    sample: Annotated[str, option("The column of donors or samples.", "COL", DESIGN)],
     groupby: Annotated[
         str | None, option("Keep a sample's cases and controls apart by this column.", "COL", DESIGN)
     ] = None,

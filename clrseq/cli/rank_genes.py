@@ -3,17 +3,20 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
+
 import clrseq
 
 from ..core.errors import ClrseqError
 from ..core.notices import log
 from . import options
-from .console import TERMINAL_ROWS, check_tables, deliver, passed_on
+from .console import TERMINAL_ROWS, check_tables, deliver, is_default, passed_on
 from .options import option
 
 
 @options.also_takes()
 def rank_genes(
+    context: typer.Context,
     data: options.Fitted,
     output: Annotated[Path | None, options.output("Write a .tsv, .csv or .rnk file instead of printing.")] = None,
     by: options.By = "loading",
@@ -25,7 +28,7 @@ def rank_genes(
     ] = None,
     origin: Annotated[list[str] | None, option("Keep specific, shared or unclear genes. Repeats.", "ORIGIN")] = None,
     component: Annotated[
-        int | None, option("Give column K of W as the loading; 1 is the first response's axis.", "K")
+        int | None, option("Give the loadings of case-specific dimension K; 1 is the response's axis.", "K")
     ] = None,
     response: options.Response = None,
     group: options.Group = None,
@@ -34,22 +37,25 @@ def rank_genes(
 ) -> None:
     """List a fit's genes, best first. For a list that should hold in another cohort, give --by score.
 
-    score: the gene's evidence, with the controls as a prior.
+    score: the gene's link to the response, aided by how cases differ from controls.
     effect: its slope on the response among the cases, as in limma.
     pval: the adjusted test of that slope, which allows for the variation that controls have too.
     curve: any dependence on the response, after 'clrseq fit --curve'.
-    loading: a fitted gene's weight on the response's axis, the paper's score.
+    loading: its weight on the response's axis in the paper's model, which favours variable genes.
     association: its correlation with the response, shared variation removed.
-    weight: its coefficient in the prediction.
+    weight: its coefficient in that model's prediction.
 
     A finding's origin says whether it is specific to cases, shared with controls, or unclear.
     A terminal shows the main columns. A file or a pipe gets them all.
+    A .rnk file for GSEA holds each gene and the signed value of --by, which for pval and curve is a z-score.
     """
-    arguments = passed_on(locals(), "output")
+    arguments = passed_on(locals(), "context", "output")
     check_tables(output, also=(".rnk",))
     from ..results.rankings import main_columns, signed
 
     table = clrseq.rank_genes(**arguments)
+    if is_default(context, "by") and component is None:
+        log.info(options.DEFAULT_ORDER)
     if output is None or output.suffix.lower() != ".rnk":
         deliver(table, output, rows=top or TERMINAL_ROWS, columns=main_columns(table, by))
         return

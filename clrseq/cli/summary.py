@@ -16,7 +16,7 @@ def summary(
     key: options.Key = "clr",
     **more: Any,
 ) -> None:
-    """Tabulate a fit's metrics, a row for each group and response."""
+    """List a fit's counts of findings and its held-out accuracy, for each group and response."""
     arguments = passed_on(locals(), "output")
     check_tables(output)
     deliver(clrseq.summary(**arguments), output, rows=None)

@@ -26,7 +26,7 @@ def test(
     source: options.SourceFile = None,
     **more: Any,
 ) -> None:
-    """Test the model by permutation, bootstrap the genes, and find outlying samples."""
+    """Measure how stable the top genes are, find outlying samples, and test the paper's model by permutation."""
     arguments = passed_on(locals(), "output", "inplace", "genes_output", "samples_output", "no_influence")
     outputs = Outputs(output, more["inplace"])
     check_tables(genes_output, samples_output, *outputs.tables)

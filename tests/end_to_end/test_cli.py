@@ -140,6 +140,30 @@ def test_every_argument_has_a_flag_with_the_same_default(command):
             assert flags[name].default in (None, theirs.default) or name == "output"
 
 
+def test_the_help_of_fit_begins_with_examples_and_what_everyone_needs():
+    text = run("fit --help").stdout
+    landmarks = ["clrseq fit counts.tsv", "clrseq fit cells.h5ad", "─ Options", "─ Single cells", "--hvg-flavor"]
+    places = [text.index(each) for each in landmarks]
+    assert places == sorted(places)
+    first_panel = text[places[2] : places[3]]
+    needed = "output groupby foreground background response metadata covariate sample help"
+    assert re.findall(r"^│ [* ]  --([a-z-]+)", first_panel, re.MULTILINE) == needed.split()
+
+
+def test_a_default_that_the_manual_advises_against_is_named(fit_file, cells_file, tmp_path):
+    sets = tmp_path / "sets.gmt"
+    sets.write_text("\t".join(["set", "", *read(fit_file).var_names[:10]]))
+    for words, choice, advice in (
+        (["rank-genes", fit_file], "--by loading", "advise --by score"),
+        (["enrich", fit_file, "--top 10 --gene-sets", sets], "--by loading", "advise --by score"),
+        (["predict", fit_file, cells_file], "--model clr", "--model total usually"),
+    ):
+        by_default = run(*words)
+        chosen = run(*words, choice)
+        assert by_default.stderr.count(advice) == 1 and advice not in chosen.stderr
+        assert by_default.stdout == chosen.stdout
+
+
 def test_a_flag_given_twice_takes_the_last_value_with_a_warning(fit_file):
     result = run("rank-genes", fit_file, "--top 3 --top 5 --origin specific --origin unclear")
     assert "--top takes one value, and was given 2. The last is used: 5" in result.stderr

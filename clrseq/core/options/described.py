@@ -3,7 +3,12 @@
 from dataclasses import MISSING, Field, dataclass, field
 from typing import Any
 
-DESIGN, BULK, VALUES, GENES, MODEL, RUN = "Design", "Pseudobulk", "Expression values", "Genes", "Model", "Running"
+DESIGN = "Design"
+BULK = "Pseudobulk"
+VALUES = "Expression values"
+GENES = "Genes"
+MODEL = "The paper's model"
+RUN = "Running"
 
 
 @dataclass(frozen=True)

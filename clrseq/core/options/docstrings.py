@@ -16,7 +16,7 @@ SHARED = {
     "key": "The --key-added of the fit.",
     "group": "Only this group of a --split-by fit.",
     "by": "The order of genes: score, effect, pval or curve for every tested gene; loading, association or weight "
-    "for the fitted ones.",
+    "for those in the paper's model.",
     "direction": "Order by absolute value, highest first (up), or lowest first (down).",
     "level": "The coverage of the intervals.",
     "source": "For a --results-only fit whose input has moved: where the input is now.",

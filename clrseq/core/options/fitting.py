@@ -38,9 +38,11 @@ class FitOptions:
     groupby: str = described("The column that tells cases from controls.", "COL", DESIGN)
     foreground: tuple[str, ...] = described("The cases' label.", "LABEL", DESIGN, **_LABELS)
     background: tuple[str, ...] = described(
-        "The controls' label. Needed unless --alpha is 0.", "LABEL", DESIGN, (), **_LABELS
+        "The controls' label. With no controls, give --alpha 0 instead.", "LABEL", DESIGN, (), **_LABELS
     )
-    response: tuple[str, ...] = described("The column of severity, dose, stage or pseudotime.", "COL", DESIGN, **_NAMES)
+    response: tuple[str, ...] = described(
+        "The column of severity, dose, stage or time. Words need --response-order.", "COL", DESIGN, **_NAMES
+    )
     response_order: tuple[str, ...] = described(
         "The response's values from lowest to highest, as in mild,moderate,severe.", "LIST", DESIGN, (), **_NAMES
     )
@@ -58,15 +60,21 @@ class FitOptions:
         "The controls have the response too: test whether each gene's slope differs in them.", None, DESIGN, False
     )
     covariate: tuple[str, ...] = described(
-        "A nuisance column to remove. End it in :numeric or :categorical to say which.", "COL", DESIGN, (), **_NAMES
+        "A column to adjust for, such as sex or batch. Add :numeric or :categorical to set its kind.",
+        "COL",
+        DESIGN,
+        (),
+        **_NAMES,
     )
-    sample: str | None = described("The column of donors or samples: the unit of replication.", "COL", DESIGN, None)
+    sample: str | None = described(
+        "The column of donors. Give it whenever several rows or cells come from one person.", "COL", DESIGN, None
+    )
     exclude_sample: tuple[str, ...] = described(
         "Leave out this sample, or with no --sample this row.", "ID", DESIGN, (), **_LABELS
     )
     split_by: str | None = described("Fit each value of this column, such as cell type, apart.", "COL", DESIGN, None)
     metadata: str | None = described(
-        "A CSV, TSV or xlsx sheet of further columns, joined on the names of samples or rows.",
+        "A sheet that describes the samples, such as a CSV, TSV or Excel file.",
         "SHEET",
         DESIGN,
         None,
@@ -134,7 +142,9 @@ class FitOptions:
         None,
         typed_as=str,
     )
-    shared_dims: int | None = described("Shared dimensions. Default: as --dims.", "N", MODEL, None)
+    shared_dims: int | None = described(
+        "Shared dimensions; 0 also turns off the adjusted test. Default: as --dims.", "N", MODEL, None
+    )
     alpha: float = described("The weight of the controls; 0 ignores them.", "A", MODEL, 1.0)
     center: bool = described("Centre each group, and the response, on its own mean.", None, MODEL, True)
     family: Family = described(
@@ -151,7 +161,7 @@ class FitOptions:
         typed_as=str,
     )
     key_added: str = described("Names the results. Refitting a key replaces them.", "KEY", None, "clr")
-    seed: int = described("Seeds folds, resamples and draws.", "N", RUN, 0)
+    seed: int = described("The seed for folds, resamples and draws.", "N", RUN, 0)
 
     @property
     def reading(self) -> Reading:
@@ -238,13 +248,13 @@ class RunOptions:
     """Where a fit runs and where it goes. None of this changes the result."""
 
     output: str | os.PathLike | None = described(
-        "Write the input, whole, plus the results.", "OUT.h5ad", None, None, **_PATH
+        "The file to write: a copy of the input, with the results.", "OUT.h5ad", None, None, **_PATH
     )
     inplace: bool = described("Store the result in the input file.", None, None, False)
     results_only: bool = described(
         "Write obs, var and the results to a small file, without the matrix.", None, None, False
     )
-    threads: int | None = described("Bounds every thread pool. Default: the cores, up to 8.", "N", RUN, None)
+    threads: int | None = described("The most threads to use. Default: the cores, up to 8.", "N", RUN, None)
     scheduler: str | None = described("Read the matrix on this Dask cluster.", "ADDRESS", RUN, None)
     workers: int | None = described("Read the matrix on a local Dask cluster of N processes.", "N", RUN, None)
 
