@@ -82,8 +82,8 @@ def announce_test(fit: Record) -> None:
     _warn(fit, *independence_caveats(fit))
     for row in fit.test.model.itertuples():
         figures = f"p = {row.pval:.2g}, from {counted(row.permutations, 'permutation')} of {row.permuted}"
-        how = "beyond chance" if row.pval <= 0.05 else "no better than chance"
-        say(fit, Remark(f"The model carries {row.response} {how} ({figures}).", row.pval > 0.05))
+        how = "beyond chance" if row.pval <= 0.05 else "no stronger than chance"
+        say(fit, Remark(f"The model's link to {row.response} is {how} ({figures}).", row.pval > 0.05))
     for name, table in fit.test.genes.groupby("response", sort=False) if len(fit.test.genes) else []:
         for score in table.columns.intersection(["loading", "association", "score"])[::-1]:
             best = table.nlargest(5, f"{score}_top_frequency")

@@ -51,6 +51,8 @@ def unit_text(fit: Record) -> str:
 
 def values_text(fit: Record) -> str:
     steps = fit.preprocessing
+    if steps.scale == "asis":
+        return SCALE_NAMES[steps.scale]
     if not steps.target_sum:
         return f"{SCALE_NAMES[steps.scale]}, used as they are"
     how = "by TMM size factors" if steps.size_factors == "tmm" else "to the median total"

@@ -28,8 +28,8 @@ def _detectable(fit: Record, response: int) -> str:
         unit = " log2" if fit.gene_tests.is_log2 else ""
         size = f"an effect of {evidence.detectable_effect:.2g}{unit} for each unit of {fit.responses[response]}"
     return (
-        f" Four times in five, the study would detect {size} in a typical gene, which is a correlation of "
-        f"{evidence.detectable_correlation:.2f}. It does not rule out smaller effects."
+        f" In a typical gene, the study has 80% power for {size} (a correlation of "
+        f"{evidence.detectable_correlation:.2f}). It does not rule out smaller effects."
     )
 
 
@@ -76,7 +76,7 @@ def _sharing(fit: Record, response: int) -> Iterator[str]:
             enough = f"over {_MOST_CONTROLS_TO_ADVISE:,} would be needed"
         else:
             enough = f"about {10 * math.ceil(needed / 10)} would be enough"
-        yield f"The {sharing.controls.units:,} controls are too few to tell most findings' origin: {enough}."
+        yield f"Most origins are unclear because {sharing.controls.units:,} controls are too few: {enough}."
 
 
 def _curves(fit: Record, response: int) -> Iterator[str]:

@@ -113,8 +113,9 @@ def _better_models(fit: Record, response: int) -> Iterator[Remark]:
         return
     if fit.params.alpha and accuracy.heldout_r2_shared >= _MOSTLY * total:
         yield Remark(
-            f"The controls may be a poor background for {fit.responses[response]}: they vary along its own axis, so "
-            "setting their variation aside removes much of the signal. Go by score, and predict with --model total."
+            f"The controls are a poor background for predicting {fit.responses[response]}: the same genes vary in "
+            "them, so the case-specific model loses much of the signal. Go by score, and predict with "
+            "--model total."
         )
     elif accuracy.link.family == "poisson":  # the two R² are on different scales
         yield Remark("The case-specific model is linear in the counts themselves, so predict with --model total.")
@@ -129,7 +130,7 @@ def size_cautions(fit: Record) -> list[Remark]:
     design, remarks = fit.design, []
     if design.case_samples < _FEW_CASES:
         noun = "case" if design.unit == "rows" else "case sample"
-        advice = "" if fit.test else " `clrseq test` shows how far."
+        advice = "" if fit.test else " `clrseq test` shows which genes stay on top."
         text = f"With {counted(design.case_samples, noun)}, R² is rough and the order of genes is unstable.{advice}"
         remarks.append(Remark(text, True))
     return remarks

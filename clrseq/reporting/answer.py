@@ -10,6 +10,7 @@ from ..analyses.views.curves import curves_of
 from ..analyses.views.gene_table import accuracies, adjusted_only, findings_by_shape, top_by_kind
 from ..core.options.choices import Score
 from ..messages.caveats import loading_doubt
+from ..messages.findings import gene_remarks
 from ..messages.verdict import closing_remarks, gene_list_warning
 from ..results.grades import signal_grade
 from ..results.rankings import count_findings, findings_by_origin
@@ -39,7 +40,11 @@ def _chips(genes: pd.DataFrame, by: Score) -> list[dict[str, str]]:
 
 def answer(fit: Record, response: int, by: Score, table: pd.DataFrame) -> dict[str, Any]:
     """`table` has the genes in order."""
-    verdict, *remarks = closing_remarks(fit, response)
+    sentences = closing_remarks(fit, response)
+    if fit.has("effect") and count_findings(fit, response):  # the findings lead, and the predictions follow
+        on_genes = gene_remarks(fit, response)
+        sentences = on_genes + [each for each in sentences if each not in on_genes]
+    verdict, *remarks = sentences
     if not fit.has("effect"):
         remarks += filter(None, [gene_list_warning(fit, response)])
     doubt = loading_doubt(fit, response) if by == "loading" else None

@@ -46,7 +46,8 @@ def _total_test(fit: Record) -> Iterator[str]:
     if fit.survival:
         yield (
             f"Each of {genes} had a Cox model among cases{given}, with Efron's handling of ties and Wald's test. "
-            "A gene that was clearly not normal got no smaller a p-value than its slope on the martingale residual had."
+            "A gene whose values were clearly not normal was also tested by its slope on the martingale residual, "
+            "and got the larger p-value."
         )
         return
     is_logged_cells = steps.scale == "log" and not steps.rows_are_samples and not fit.is_outdated

@@ -54,7 +54,7 @@ def _model(fit: Record) -> Iterator[str]:
     if fit.params.center:
         yield "Each group, and the response, was centred on its own mean."
     if fit.covariates:
-        yield f"The effects of {', '.join(each.name for each in fit.covariates)} were removed within each group."
+        yield f"The covariates ({', '.join(each.name for each in fit.covariates)}) were removed within each group."
 
 
 def _survival(fit: Record) -> Iterator[str]:

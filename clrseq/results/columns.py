@@ -42,7 +42,7 @@ LATER_COLUMNS = (
     Column("effect_pval", "The p-value of the total test, which asks whether the effect is zero."),
     Column("effect_padj", "That p-value as a false discovery rate. A gene under 0.05 is a finding."),
     Column("specific_effect", "The effect in the adjusted test."),
-    Column("specific_se", "Its standard error."),
+    Column("specific_se", "The standard error of that effect."),
     Column("case_control", "The cases' mean less the controls'."),
     Column("score", "The order that is likeliest to hold in another cohort. It is not a test."),
     Column(

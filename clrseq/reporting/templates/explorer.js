@@ -5,15 +5,15 @@ function describeGene(columns, row) {
   const parts = [];
   if (has("curve_padj")) {
     const half = has("half_response") ? `, half way at ${text("half_response")}` : "";
-    parts.push(`Curve: ${text("shape") || "no finding"}${half} (padj ${text("curve_padj")}).`);
+    parts.push(`Curve: ${text("shape") || "no finding"}${half} (FDR ${text("curve_padj")}).`);
   }
   if (has("effect")) {
     const [label, name] = columns.hazard_ratio ? ["Hazard ratio", "hazard_ratio"] : [columns.curve_padj ? "Straight-line effect" : "Effect", "effect"];
-    parts.push(`${label} ${text(name)} (padj ${text("effect_padj")}).`);
+    parts.push(`${label} ${text(name)} (FDR ${text("effect_padj")}).`);
   } else {
     parts.push("It has too few values to be tested.");
   }
-  if (has("control_effect")) parts.push(`In controls ${text("control_effect")} (padj of the difference ${text("interaction_padj")}).`);
+  if (has("control_effect")) parts.push(`In controls ${text("control_effect")} (FDR of the difference ${text("interaction_padj")}).`);
   if (has("shared_fraction")) {
     const [fraction, lower, upper] = ["fraction", "lower", "upper"].map((end) => columns[`shared_${end}`][row].toFixed(2).replace("-0.00", "0.00"));
     parts.push(`Shared fraction ${fraction} (${lower} to ${upper}).`);

@@ -108,7 +108,7 @@ def test_a_null_result_says_what_would_have_been_found(caplog):
     rng = np.random.default_rng(0)
     values, response = rng.normal(size=(50, 1000)), rng.normal(size=30)
     effect = clrseq.summary(fitted(study(values, 30, response), **AS_GIVEN))["detectable_effect"][0]
-    assert f"would detect an effect of {effect:.2g}" in caplog.text
+    assert f"80% power for an effect of {effect:.2g}" in caplog.text
     values[:30] += effect * response[:, None]
     genes = genes_of(fitted(study(values, 30, response), **AS_GIVEN))
     assert 0.7 < (2 * stats.t.sf(genes["effect"] / genes["effect_se"], 74) < 0.05 / 1000).mean() < 0.9

@@ -99,4 +99,4 @@ def test_too_few_controls_are_said_with_how_many_would_do(caplog):
     signal, response = programmes(rng, 150, 5)
     with caplog.at_level("INFO", "clrseq"):
         fitted(study(signal + 1.5 * rng.normal(size=signal.shape), 150, response), n_top_genes=50, dims=1)
-    assert "The 5 controls are too few" in caplog.text and "would be enough" in caplog.text
+    assert "because 5 controls are too few" in caplog.text and "would be enough" in caplog.text
