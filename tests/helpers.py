@@ -61,6 +61,13 @@ def read(path):
         return anndata.read_h5ad(path)
 
 
+def anndata_of(dataset):
+    """What was read from a table."""
+    found = dataset.adata
+    with quiet_anndata():
+        return anndata.AnnData(found.X, found.obs, found.var, uns=found.uns, layers=dict(found.layers))
+
+
 def run(*parts, status=0):
     """Run the command line. Strings are split as a shell would; paths are kept whole."""
     words = [word for part in parts for word in (shlex.split(part) if isinstance(part, str) else [str(part)])]

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..core.notices import log
 from .atomic import claim_room, flush_to_disk, require_room
-from .dataset import Dataset, MemoryDataset
+from .dataset import Dataset, MemoryDataset, Tabulated
 from .matrix import CHUNK_VALUES
-from .store import is_array, open_store, quiet_anndata, read_element
+from .store import is_array, open_store, quiet_anndata, read_element, write_element
 from .update import stored_size
 
 if TYPE_CHECKING:
@@ -24,6 +24,15 @@ if TYPE_CHECKING:
 
 
 _COPY_BYTES = 1 << 24
+
+
+def _write_tabulated(table: Tabulated, path: Path) -> None:
+    parts = {name: part for name, part in vars(table).items() if part is not None}
+    claim_room(path, stored_size(parts))
+    with h5py.File(path, "w", locking=False) as root:
+        root.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+        for name, part in parts.items():
+            write_element(root, name, part)
 
 
 def write_anndata(adata: AnnData, path: Path) -> None:
@@ -88,7 +97,9 @@ def _convert_zarr(source: Any, target: h5py.Group) -> None:
 
 
 def convert(dataset: Dataset, draft: Path) -> None:
-    if isinstance(dataset, MemoryDataset):
+    if isinstance(dataset, MemoryDataset) and isinstance(dataset.adata, Tabulated):
+        _write_tabulated(dataset.adata, draft)
+    elif isinstance(dataset, MemoryDataset):
         if not dataset.is_table:
             log.info("%s has the layout of anndata before 0.7; the output has today's.", dataset.name)
         write_anndata(dataset.adata, draft)

@@ -6,7 +6,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -156,13 +156,29 @@ class Dataset(ABC):
         return Expression(matrix, var, name, flags, float(base) if base else None, are_intensities)
 
 
+@dataclass(kw_only=True)
+class Tabulated:
+    """What an AnnData would hold of a count table. Importing anndata takes longer than reading most tables."""
+
+    obs: pd.DataFrame
+    X: Any = None
+    var: pd.DataFrame = field(default_factory=pd.DataFrame)
+    layers: dict[str, Any] = field(default_factory=dict)
+    uns: dict[str, Any] = field(default_factory=dict)
+    obsm: dict[str, Any] = field(default_factory=dict)
+    varm: dict[str, Any] = field(default_factory=dict)
+    obsp: dict[str, Any] = field(default_factory=dict)
+    varp: dict[str, Any] = field(default_factory=dict)
+    raw: None = None
+
+
 class MemoryDataset(Dataset):
-    def __init__(self, adata: AnnData) -> None:
-        self.adata = adata
+    def __init__(self, adata: AnnData | Tabulated) -> None:
+        self.adata: Any = adata
 
     @property
     def obs_names(self) -> pd.Index:
-        return self.adata.obs_names
+        return self.adata.obs.index
 
     def keys(self, container: str) -> list[str]:
         # From anndata 0.13, X is the layer named None.
@@ -195,13 +211,13 @@ class TableDataset(MemoryDataset):
 
     is_table = True
 
-    def __init__(self, adata: AnnData, path: Path, opened_as: tuple[int, int, int]) -> None:
+    def __init__(self, adata: AnnData | Tabulated, path: Path, opened_as: tuple[int, int, int]) -> None:
         super().__init__(adata)
         self.name = str(path)
         self.path = path
         self.opened_as = opened_as
         self.rows_are_samples = not sparse.issparse(adata.X)
-        self._as_read = MemoryDataset(type(adata)(obs=adata.obs.copy()))
+        self._as_read = MemoryDataset(Tabulated(obs=adata.obs.copy()))
 
     @property
     def without_sheet(self) -> Dataset:
@@ -286,13 +302,13 @@ def column_order(frame: Any) -> list[str]:
 
 
 def open_dataset(data: Data | Dataset) -> Dataset:
-    import anndata
-
     if isinstance(data, Dataset):
         return data
-    if isinstance(data, anndata.AnnData):
-        return MemoryDataset(data)
     if not isinstance(data, str | os.PathLike):
+        import anndata
+
+        if isinstance(data, anndata.AnnData):
+            return MemoryDataset(data)
         raise ClrseqError(f"Give an AnnData or the path of one, not a {type(data).__name__}.")
     path = Path(data)
     with open_store(path) as root:
@@ -301,6 +317,8 @@ def open_dataset(data: Data | Dataset) -> Dataset:
         ancient = is_array(root["obs"])
     dataset: Dataset = FileDataset(path)
     if ancient:  # the layout before anndata 0.7, which anndata reads only whole
+        import anndata
+
         with quiet_anndata():
             dataset = MemoryDataset(anndata.read_zarr(path) if path.is_dir() else anndata.read_h5ad(path))
     dataset.name, dataset.path, dataset.opened_as = str(path), path, fingerprint(path)

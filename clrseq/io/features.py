@@ -57,10 +57,11 @@ def is_marked_protein(name: str) -> bool:
 def unwanted_proteins(var: pd.DataFrame, *names: Iterable[str]) -> dict[str, Array]:
     """A mask for each kind of protein group that is not the sample's own, or not surely there."""
     kinds = {kind: np.zeros(len(var), bool) for kind in PROTEIN_FLAGS}
-    for kind, headings in PROTEIN_FLAGS.items():
-        for heading, column in var.items():
-            if heading_key(str(heading)) in map(heading_key, headings):
-                kinds[kind] |= Labels.of(column).texts() == "+"
+    kind_of = {heading_key(heading): kind for kind, headings in PROTEIN_FLAGS.items() for heading in headings}
+    for place, heading in enumerate(var.columns):
+        kind = kind_of.get(heading_key(str(heading)))
+        if kind:
+            kinds[kind] |= Labels.of(var.iloc[:, place]).texts() == "+"
     for texts in names:
         kinds["decoy"] |= _fit(_DECOY, texts)
         kinds["contaminant"] |= _fit(_CONTAMINANT, texts)
@@ -68,18 +69,19 @@ def unwanted_proteins(var: pd.DataFrame, *names: Iterable[str]) -> dict[str, Arr
 
 
 def _fit(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
-    return np.array([bool(pattern.fullmatch(name)) for name in names], bool)
+    return np.fromiter(map(bool, map(pattern.fullmatch, names)), bool)
 
 
-def _named_like(pattern: re.Pattern[str], genes: GeneNames) -> Array:
-    return _fit(pattern, genes.ids) | _fit(pattern, genes.given)
+def _named_like(pattern: re.Pattern[str], spellings: list[Array]) -> Array:
+    return np.logical_or.reduce([_fit(pattern, names) for names in spellings])
 
 
 def other_features(var: pd.DataFrame, genes: GeneNames, kept: Array | None = None) -> tuple[Array, list[str]]:
     """A mask of the columns that are not genes, and notices that name them."""
-    kinds = {"summary row": _named_like(_SUMMARY, genes), "spike-in": _named_like(_SPIKE_IN, genes)}
+    spellings = [genes.ids] if np.array_equal(genes.ids, genes.given) else [genes.ids, genes.given]
+    kinds = {"summary row": _named_like(_SUMMARY, spellings), "spike-in": _named_like(_SPIKE_IN, spellings)}
     mask, notices = np.zeros(len(var), bool), []
-    for kind, members in (kinds | unwanted_proteins(var, genes.ids, genes.given) | _other_types(var)).items():
+    for kind, members in (kinds | unwanted_proteins(var, *spellings) | _other_types(var)).items():
         members = members & ~mask if kept is None else members & ~mask & ~kept
         # A file of nothing else was made to study them.
         if members.any() and not (mask | members).all():

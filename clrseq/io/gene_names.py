@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.errors import not_found
@@ -34,20 +35,22 @@ def _loosely(name: str) -> str:
 
 
 def _unique(names: Array) -> Array:
+    if len(set(names)) == len(names):
+        return names
     from anndata.utils import make_index_unique
 
     with quiet_anndata():
         return np.asarray(make_index_unique(pd.Index(names, dtype=object)), dtype=object)
 
 
-def _texts(names: Iterable[object]) -> Array:
-    return np.array([str(name) for name in names], dtype=object)
+def _texts(names: ArrayLike) -> Array:
+    return np.array(list(map(str, np.asarray(names, dtype=object).tolist())), dtype=object)
 
 
 def _before_made_unique(names: Array) -> Array:
     """`TBCE-1` was `TBCE` if that is here too. NKX2-1 stays, since no gene is called NKX2."""
     known, parts = set(names), (name.rpartition("-") for name in names)
-    return _texts(stem if number.isdigit() and stem in known else stem + dash + number for stem, dash, number in parts)
+    return _texts([stem if last.isdigit() and stem in known else stem + dash + last for stem, dash, last in parts])
 
 
 def _pair_off(places: Array, theirs: Array, ours: Array) -> None:
@@ -74,7 +77,7 @@ def _ensembl_column(var: pd.DataFrame, ids: Array) -> Array | None:
 
     if not are_ensembl(ids[:50]):
         for _, column in var.items():
-            if are_ensembl(column.iloc[:50].to_numpy()):
+            if column.dtype.kind == "O" and are_ensembl(column.iloc[:50].to_numpy()):
                 return Labels.of(column).texts()
     return None
 

@@ -18,7 +18,7 @@ from ..tables.sheets import Grid
 from .annotations import Annotations
 from .dataset import Data, Dataset, TableDataset, fingerprint, open_dataset
 from .formats import is_store, read_sheet, read_values
-from .table_study import as_anndata, storable
+from .table_study import storable, tabulated
 
 
 def _require_one_column_each(table: Table, names: list[str], sheets: list[Sheet]) -> None:
@@ -91,7 +91,7 @@ def _copy_sheet(dataset: TableDataset, reading: Reading) -> None:
     # Any fault is reported when the design is read, by a reader that knows which columns matter.
     with suppress(ClrseqError):
         columns = Annotations(dataset, reading, [], quiet=True)
-        names, genes = columns.names, dataset.adata.var_names
+        names, genes = columns.names, dataset.var().index
         if genes.isin(names).all():  # this is the workbook's tab of counts
             return
         for name, stored in zip(names, storable(names), strict=True):
@@ -108,10 +108,10 @@ def _read_whole(path: Path, reading: Reading, known_genes: Collection[str]) -> T
     if not isinstance(found, Table):
         adata = found
     elif metadata is None:
-        adata = as_anndata(found, by_look(found, set(known_genes), reading.orientation), reading.orientation)
+        adata = tabulated(found, by_look(found, set(known_genes), reading.orientation), reading.orientation)
     else:
         way = _orient(found, metadata, _other_tabs(found, grids) if is_its_own_sheet else grids, reading)
-        adata = as_anndata(found, way, reading.orientation)
+        adata = tabulated(found, way, reading.orientation)
     dataset = TableDataset(adata, path, opened_as)
     if metadata is not None:
         dataset.sheets[metadata] = grids

@@ -13,6 +13,7 @@ import hdf5plugin  # noqa: F401  (registers zstd, blosc and the other filters th
 from ..core.errors import ClrseqError, listing
 from ..tables.kinds import refusal
 from ..tables.texts import START_BYTES, is_text, read_bytes
+from .hdf5_elements import read_plain, write_plain
 
 _ZARR_MARKERS = (".zgroup", "zarr.json")
 # Other formats that are kept in HDF5 or zarr: a group that shows each, what it is, and the remedy.
@@ -108,12 +109,30 @@ def quiet_anndata() -> Iterator[None]:
         yield
 
 
-def read_element(element: Any) -> Any:
+def _read_by_anndata(element: Any) -> Any:
     from anndata.io import read_elem
 
+    with quiet_anndata():
+        return read_elem(element)
+
+
+def _write_by_anndata(parent: h5py.Group, name: str, value: Any) -> None:
+    import anndata
+
+    with quiet_anndata(), anndata.settings.override(allow_write_nullable_strings=True):
+        anndata.io.write_elem(parent, name, value)
+
+
+def write_element(parent: h5py.Group, name: str, value: Any) -> None:
+    """The name must be free."""
+    write_plain(parent, name, value, _write_by_anndata)
+
+
+def read_element(element: Any) -> Any:
     try:
-        with quiet_anndata():
-            return read_elem(element)
+        if isinstance(element, h5py.Group | h5py.Dataset):
+            return read_plain(element, _read_by_anndata)
+        return _read_by_anndata(element)
     except (OSError, MemoryError):
         raise
     except Exception as error:

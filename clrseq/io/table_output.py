@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import csv
+import os
 import shutil
 import sys
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
@@ -16,6 +19,7 @@ from .atomic import check_writable, replacing
 _SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
 _NUMBER_FORMAT = "%.8g"
 _SHORTEST_TEXT = 12
+_ROWS_AT_ONCE = 10_000
 
 
 def check_table_path(path: Path, also: tuple[str, ...] = ()) -> None:
@@ -35,6 +39,25 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
+def _texts_of(column: pd.Series) -> list:
+    values = column.to_numpy(object, copy=True)
+    known = column.notna().to_numpy()
+    values[~known] = ""
+    if column.dtype.kind == "f":
+        values[known] = list(map(_NUMBER_FORMAT.__mod__, values[known].tolist()))
+    return values.tolist()
+
+
+def _write_rows(table: pd.DataFrame, file: TextIO, separator: str, header: bool = True) -> None:
+    """As pandas' `to_csv` does, which takes four times as long over the numbers."""
+    writer = csv.writer(file, delimiter=separator, lineterminator=os.linesep)
+    if header:
+        writer.writerow(table.columns)
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        columns = [_texts_of(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+        writer.writerows(zip(*columns, strict=True))
+
+
 def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:
     """CSV is made safe for spreadsheets. TSV, which is for programs, holds every name exactly."""
     separator = _SEPARATORS.get(path.suffix.lower(), "\t")
@@ -42,8 +65,8 @@ def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:
         text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
         table = table.assign(**{name: table[name].astype(object).map(_as_text) for name in text})
         table = table.rename(columns=_as_text)
-    with replacing(path) as draft:
-        table.to_csv(draft, sep=separator, index=False, header=header, float_format=_NUMBER_FORMAT)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        _write_rows(table, file, separator, header)
 
 
 def _cell(value: object) -> str:
@@ -79,7 +102,7 @@ def _aligned(table: pd.DataFrame, width: int) -> list[str]:
 def show_table(table: pd.DataFrame) -> None:
     """TSV in a pipe. On a terminal, a table under each group's heading, or a list if each has one row."""
     if not sys.stdout.isatty():
-        table.to_csv(sys.stdout, sep="\t", index=False, float_format=_NUMBER_FORMAT)
+        _write_rows(table, sys.stdout, "\t")
         return
     width, keys = shutil.get_terminal_size().columns, [name for name in ("group", "response") if name in table]
     for labels, part in table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]:

@@ -1,11 +1,11 @@
-"""A count table as an AnnData."""
+"""A count table as the parts of an AnnData."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,7 @@ from ..tables.orientation import Orientation
 from ..tables.row_numbers import counts_off, holds_row_numbers
 from ..tables.sheets import folded
 from ..tables.values import as_number, stands_for_no_number
-from .dataset import TABLE_NOTE
-from .store import quiet_anndata
-
-if TYPE_CHECKING:
-    from anndata import AnnData
+from .dataset import TABLE_NOTE, Tabulated
 
 _GENE_AS_DATE = re.compile(r"\d\d?-(Mar|Sep|Dec|Oct|Feb|Nov|Apr)(-\d+)?|(Mar|Sep|Dec|Oct)-\d\d|20\d\d-\d\d-\d\d")
 
@@ -153,9 +149,7 @@ def _about_samples(table: Table, kept: Array) -> dict[str, Any]:
     return columns
 
 
-def as_anndata(table: Table, way: Orientation, layout: Layout) -> AnnData:
-    import anndata
-
+def tabulated(table: Table, way: Orientation, layout: Layout) -> Tabulated:
     file = table.path.name
     values, samples, var = (_genes_in_rows if way.sample_column is None else _genes_in_columns)(table, way)
     no_gene, no_sample = (np.asarray(np.isnan(values).all(axis=axis)) for axis in (0, 1))
@@ -203,5 +197,4 @@ def as_anndata(table: Table, way: Orientation, layout: Layout) -> AnnData:
     layers = {name: each.T[np.ix_(~no_sample, kept)] for name, each in table.layers.items() if is_as_declared}
     obs = pd.DataFrame(about, index=pd.Index(samples, dtype=object))
     uns = {TABLE_NOTE: {"quantity": "intensity"}} if table.are_intensities else {}
-    with quiet_anndata():
-        return anndata.AnnData(np.ascontiguousarray(values), obs=obs, var=var, uns=uns, layers=layers)
+    return Tabulated(X=np.ascontiguousarray(values), obs=obs, var=var, uns=uns, layers=layers)

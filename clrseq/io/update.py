@@ -15,12 +15,14 @@ from ..core.arrays import Array
 from ..core.errors import ClrseqError
 from .dataset import column_order
 from .layers import Layer
-from .store import quiet_anndata
+from .store import write_element
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 _ELEMENT_BYTES = 8192
+# HDF5 gives a group's header 64 kB, and each name takes 16 bytes of it.
+_MOST_NAMES_IN_HEADER = 4000
 
 
 class Deferred(NamedTuple):
@@ -69,25 +71,25 @@ class Update:
             target[key] = value
 
     def apply_in_file(self, root: h5py.File) -> None:
-        from anndata.io import write_elem
-
+        places = {slot: slot.rsplit("/", 1) for slot in [*self.remove, *self.add]}
         # Removing first lets HDF5 reuse the room.
-        for slot in [*self.remove, *self.add]:
-            parent, key = slot.rsplit("/", 1)
+        for parent, key in places.values():
             group = _container(root, parent)
             if key in group:
                 del group[key]
-            if parent in ("obs", "var"):
-                order = [name for name in column_order(group) if name != key] + [key] * (slot in self.add)
-                group.attrs["column-order"] = np.array(order, dtype=h5py.string_dtype())
+        for table in ("obs", "var"):
+            changed = {key for parent, key in places.values() if parent == table}
+            if changed:
+                kept = [name for name in column_order(root[table]) if name not in changed]
+                added = [key for parent, key in map(places.__getitem__, self.add) if parent == table]
+                _set_column_order(root, table, kept + added)
         for slot, value in self.add.items():
-            parent, key = slot.rsplit("/", 1)
+            parent, key = places[slot]
             value = _made(value)
             # The tables of anndata 0.7 cannot hold today's categorical columns.
             if isinstance(value, pd.Categorical) and _is_old_table(root[parent]):
                 value = np.where(value.isna(), "", value.astype(object))
-            with quiet_anndata():
-                write_elem(root[parent], key, value)
+            write_element(root[parent], key, value)
         self._fill_layers([layer.in_file(_container(root, "layers")) for layer in self.layers])
 
 
@@ -98,6 +100,18 @@ def _container(root: h5py.File, name: str) -> h5py.Group:
     if name not in root:
         root.create_group(name).attrs.update({"encoding-type": "dict", "encoding-version": "0.1.0"})
     return root[name]
+
+
+def _set_column_order(root: h5py.File, table: str, names: list[str]) -> None:
+    if len(names) > _MOST_NAMES_IN_HEADER:
+        # Only a group that tracks its order keeps a large attribute outside its header.
+        old, new = root[table], root.create_group(None, track_order=True)
+        new.attrs.update({name: value for name, value in old.attrs.items() if name != "column-order"})
+        for name in old:
+            new[name] = old[name]
+        del root[table]
+        root[table] = new
+    root[table].attrs["column-order"] = np.array(names, dtype=h5py.string_dtype())
 
 
 def _is_old_table(group: h5py.Group) -> bool:
@@ -119,10 +133,12 @@ def stored_size(value: Any) -> int:
         return _ELEMENT_BYTES + sum(stored_size(item) for item in value.values())
     if sparse.issparse(value):
         return 4 * _ELEMENT_BYTES + 16 * value.nnz + 8 * max(value.shape)
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        return _ELEMENT_BYTES + 8 * len(value) + stored_size(value.dtype.categories)
     array = np.asarray(value)
-    return _ELEMENT_BYTES + (
-        sum(map(len, map(str, array.flat))) + 48 * array.size if array.dtype.kind in "OU" else array.nbytes
-    )
+    if array.dtype.kind not in "OU":
+        return _ELEMENT_BYTES + array.nbytes
+    return _ELEMENT_BYTES + sum(map(len, map(str, array.ravel().tolist()))) + 48 * array.size
 
 
 def portable(value: Any) -> Any:
@@ -130,8 +146,10 @@ def portable(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: portable(item) for key, item in value.items() if item is not None}
     if isinstance(value, pd.DataFrame):
-        text = {name: object for name in value if pd.api.types.is_string_dtype(value[name].dtype)}
-        return value.reset_index(drop=True).astype(text)
+        is_text = pd.api.types.is_string_dtype
+        text = {name: object for name, kind in value.dtypes.items() if is_text(kind) and kind != np.dtype(object)}
+        table = value.reset_index(drop=True)
+        return table.astype(text) if text else table
     if isinstance(value, list | tuple):
         return np.array(value, dtype=object if all(isinstance(item, str) for item in value) else None)
     return value

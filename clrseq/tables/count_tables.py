@@ -179,7 +179,12 @@ def _typed(
     """Each column as text or as numbers. `padded` columns hold ids such as 007."""
     is_parsed = np.array([dtype.kind in "iuf" for dtype in body.dtypes], bool)
     values = np.empty(body.shape, order="F")
-    values[:, is_parsed] = body.loc[:, is_parsed].to_numpy(dtype=float)
+    # A long table goes by columns, which saves two copies. A wide one has too many for that.
+    if len(body) > body.shape[1]:
+        for column in np.flatnonzero(is_parsed).tolist():
+            values[:, column] = body[column].to_numpy(dtype=float)
+    else:
+        values[:, is_parsed] = body.loc[:, is_parsed].to_numpy(dtype=float)
     texts = {0: _tidied(body[0])}
     words = {}
     gaps: set[str] = set()

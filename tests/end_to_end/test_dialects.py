@@ -7,7 +7,7 @@ import downloads
 import numpy as np
 import pytest
 from dialects import bulk_study, pick, saved, some_count_table, some_sheet
-from helpers import assert_same_genes, fitted
+from helpers import anndata_of, assert_same_genes, fitted
 
 from clrseq import ClrseqError
 from clrseq.core.options.reading import Reading
@@ -40,7 +40,7 @@ def without_obs(study):
 def test_a_study_in_any_dialect_gives_the_same_genes(study, expected, seed, tmp_path):
     rng = np.random.default_rng(seed)
     sheet, table = some_sheet(study, tmp_path / "sheet", rng), some_count_table(study, tmp_path / "counts", rng)
-    from_table = open_study(table, Reading(sheet)).adata
+    from_table = anndata_of(open_study(table, Reading(sheet)))
     assert list(from_table.obs_names) == list(study.obs_names)
     assert_same_genes(fitted(without_obs(from_table), metadata=sheet, **COVARIATES), expected)
     # What was copied to obs is enough on its own.
@@ -104,4 +104,4 @@ def test_damaged_downloads_are_read_or_refused(seed, tmp_path):
         folder = downloads.tenx_files(study, tmp_path / "cells", packed=False)
         damaged(pick(rng, *sorted(folder.iterdir())), rng)
         with suppress(ClrseqError):
-            assert open_study(folder, Reading(sheet)).adata.shape == study.shape
+            assert anndata_of(open_study(folder, Reading(sheet))).shape == study.shape

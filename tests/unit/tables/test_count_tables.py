@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dialects import bulk_study, saved
-from helpers import DESIGN, refused
+from helpers import DESIGN, anndata_of, refused
 
 import clrseq
 from clrseq.core.options.reading import Reading
@@ -26,8 +26,8 @@ def sheet(tmp_path):
 
 @pytest.fixture
 def opened(tmp_path, sheet):
-    return lambda text, sheet=sheet, **options: (
-        open_study(saved(tmp_path / "counts", text), Reading(sheet), **options).adata
+    return lambda text, sheet=sheet, **options: anndata_of(
+        open_study(saved(tmp_path / "counts", text), Reading(sheet), **options)
     )
 
 
@@ -84,7 +84,7 @@ def test_annotation_goes_to_var_and_the_sheet_to_obs(sheet, tmp_path):
     dataset = open_study(path, Reading(sheet))
     assert dataset.is_table and dataset.path == path and list(dataset.adata.var) == list(POSITIONS)
     assert list(dataset.adata.obs["age"]) == list(STUDY.obs["age"]) and "FEV1_FVC" in dataset.adata.obs
-    dataset.adata.write_h5ad(tmp_path / "out.h5ad")
+    anndata_of(dataset).write_h5ad(tmp_path / "out.h5ad")
 
 
 def test_one_workbook_may_hold_the_counts_and_the_sheet(tmp_path):
@@ -92,7 +92,7 @@ def test_one_workbook_may_hold_the_counts_and_the_sheet(tmp_path):
         STUDY.obs.to_excel(book, sheet_name="samples")
         COUNTS.to_excel(book, sheet_name="counts", startrow=2, startcol=1)
         (COUNTS / 7).to_excel(book, sheet_name="TPM")
-    adata = open_study(path, Reading(path)).adata
+    adata = anndata_of(open_study(path, Reading(path)))
     assert_is_the_study(adata)
     assert list(adata.obs["age"]) == list(STUDY.obs["age"])
 
@@ -236,14 +236,14 @@ def test_a_fit_reads_each_file_once(sheet, tmp_path, out, monkeypatch):
 def test_orientation_overrides_every_guess(sheet, tmp_path, caplog):
     caplog.set_level("INFO", "clrseq")
     path = saved(tmp_path / "counts", tsv(COUNTS))
-    assert_is_the_study(open_study(path, Reading()).adata)
+    assert_is_the_study(anndata_of(open_study(path, Reading())))
     assert "give --orientation samples-in-rows" in caplog.text
-    turned = open_study(path, Reading(orientation="samples-in-rows")).adata
+    turned = anndata_of(open_study(path, Reading(orientation="samples-in-rows")))
     assert list(turned.obs_names) == list(COUNTS.index)
     with refused("leave out --orientation samples-in-rows"):
         open_study(path, Reading(sheet, orientation="samples-in-rows"))
     saved(path, COUNTS[:7].set_axis(list("ABCDEFG")).to_csv())
-    assert list(open_study(path, Reading(orientation="genes-in-rows")).adata.var_names) == list("ABCDEFG")
+    assert list(anndata_of(open_study(path, Reading(orientation="genes-in-rows"))).var_names) == list("ABCDEFG")
     with refused("--orientation is for tables"):
         open_study(STUDY, Reading(orientation="genes-in-rows"))
 
