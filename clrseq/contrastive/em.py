@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +21,10 @@ from .problem import Group, Problem
 VARIANCE_FLOOR = 1e-6
 TOLERANCE = 1e-7
 MAX_STEPS = 10_000
+# So many fits repay the half second that compiled code takes to load.
+_FITS_WORTH_COMPILING = 100
+
+_is_compiled = ContextVar("compiled", default=False)
 
 
 @dataclass(frozen=True)
@@ -157,10 +164,30 @@ def rounding_error(problem: Problem) -> float:
     return 1e-14 * problem.n_rows * problem.n_genes
 
 
+@contextmanager
+def expecting_fits(count: int) -> Iterator[None]:
+    """Within this, climbs run as compiled code if there will be enough of them."""
+    token = _is_compiled.set(count >= _FITS_WORTH_COMPILING)
+    try:
+        yield
+    finally:
+        _is_compiled.reset(token)
+
+
+def _suits_compiled_code(problem: Problem, start: Parameters) -> bool:
+    return len(start.tau2) == 1 and all(group.joint is not None for group in problem.groups)
+
+
 def climb(problem: Problem, start: Parameters, *, tolerance: float = TOLERANCE, max_steps: int = MAX_STEPS) -> Solution:
     """Run to a local maximum. Gains in log-likelihood have no units, so neither has the stopping rule."""
-    coordinates = _Coordinates(problem, start)
     tolerance += rounding_error(problem)
+    if _is_compiled.get() and _suits_compiled_code(problem, start):
+        from . import compiled_em
+
+        solution = Solution(*compiled_em.climb(problem, start, tolerance, max_steps, VARIANCE_FLOOR))
+        if math.isfinite(solution.log_likelihood):
+            return solution
+    coordinates = _Coordinates(problem, start)
     now, (first, likelihood) = start, step(problem, start)
     history, steps, longest, quiet = [likelihood], 1, 4.0, 0
     while steps < max_steps and quiet < 2:

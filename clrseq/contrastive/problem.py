@@ -36,15 +36,16 @@ class Group:
     squares: Array  # responses × responses
 
     @cached_property
-    def _joint(self) -> Array | None:
+    def joint(self) -> Array | None:
+        """The sums of squares and products of `[x; r]`, where they are few and already formed."""
         if self.scatter.terms or self.scatter.gram is None or self.scatter.size > _LARGEST_JOINED:
             return None
         return np.vstack([np.hstack([self.scatter.gram, self.cross]), np.hstack([self.cross.T, self.squares])])
 
     def joint_dot(self, vectors: Array) -> Array:
         """The sums of squares and products of `[x; r]`, times some vectors."""
-        if self._joint is not None:
-            return self._joint.dot(vectors)
+        if self.joint is not None:
+            return self.joint.dot(vectors)
         genes, responses = vectors[: self.scatter.size], vectors[self.scatter.size :]
         return np.vstack(
             [self.scatter.dot(genes) + self.cross @ responses, self.cross.T @ genes + self.squares @ responses]

@@ -1,15 +1,16 @@
-"""The Gram matrix of sparse rows, compiled. Only a large fit imports this, since the compiler is slow to load."""
+"""The Gram matrix of sparse rows, compiled."""
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array
+from ..core.compiling import compiled
 
 # This many rows stay in the processor's cache while every gene looks through them.
 _ROWS_AT_ONCE = 1000
 
 
+@compiled
 def _centred_gram(data: Array, genes: Array, offsets: Array, mean: Array) -> Array:
     n_rows, size = len(offsets) - 1, len(mean)
     gram = np.zeros((size, size))
@@ -40,12 +41,6 @@ def _centred_gram(data: Array, genes: Array, offsets: Array, mean: Array) -> Arr
     return gram
 
 
-try:
-    _compiled = numba.njit(nogil=True, cache=True)(_centred_gram)
-except RuntimeError:  # there is nowhere to keep the compiled code
-    _compiled = numba.njit(nogil=True)(_centred_gram)
-
-
 def centred_gram(rows: sparse.csr_matrix, mean: Array) -> Array:
     rows.sort_indices()
-    return _compiled(rows.data, rows.indices.astype(np.uint32), rows.indptr.astype(np.uint32), mean)
+    return _centred_gram(rows.data, rows.indices.astype(np.uint32), rows.indptr.astype(np.uint32), mean)

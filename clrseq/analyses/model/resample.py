@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...contrastive.blocks import GramBlocks, RowBlocks
 from ...contrastive.dimensions import DEFAULT_DIMS, Dims
+from ...contrastive.em import expecting_fits
 from ...contrastive.resampling import stability
 from ...contrastive.resampling.permutation import Units, permutation_test
 from ...core.arrays import mean_by
@@ -139,7 +140,10 @@ def resample(
     has_gaps = np.isnan(design.responses[design.is_case]).any()
     needs_rows = bool(permutations) and (not design.judged_by_means or has_gaps)
     gathered = fitted.gather(runner, design.units.codes, "grams" if _suits_grams(fitted) and not needs_rows else "rows")
-    model = _permutations(fit, design, gathered, permutations, seed)
+    # A permutation climbs once, where a refit does so ten times.
+    n_fits = permutations // 10 + bootstraps + influence * min(len(design.units.names), _MOST_ROWS_FOR_INFLUENCE)
+    with expecting_fits(n_fits):
+        model = _permutations(fit, design, gathered, permutations, seed)
     if needs_rows and (bootstraps or influence) and _suits_grams(fitted):
         assert isinstance(gathered.blocks, RowBlocks)
         gathered = replace(gathered, blocks=gathered.blocks.as_grams())
@@ -148,16 +152,20 @@ def resample(
         gathered.blocks.round_to_single_precision()
     sizes = (design.rows_by_unit(cases=True), design.rows_by_unit(cases=False))
     refit = stability.Refitter(gathered.blocks, *sizes, fit.setting, fit.params.center, seed)
+    with expecting_fits(n_fits):
+        genes = _bootstrap(fit, refit, bootstraps, top, level)
+        samples = _influence(fit, design, refit, top, influence)
     result = Resampled(
         model=model,
-        genes=_with_scores(_bootstrap(fit, refit, bootstraps, top, level), runner, fitted, bootstraps, top, seed),
-        samples=_influence(fit, design, refit, top, influence),
+        genes=_with_scores(genes, runner, fitted, bootstraps, top, seed),
+        samples=samples,
         bootstraps=bootstraps,
         top=top,
         level=level,
         seed=seed,
     )
     # The slow parts can be run one at a time: a part that is skipped keeps its earlier result.
-    skipped = ["model"] * (not permutations) + ["samples"] * (not influence)
-    skipped += ["genes", "bootstraps", "top", "level"] * (not bootstraps)
+    was_run = {"model": permutations, "samples": influence}
+    was_run |= dict.fromkeys(["genes", "bootstraps", "top", "level"], bootstraps)
+    skipped = [part for part in was_run if not was_run[part]]
     return replace(result, **{part: getattr(fit.test, part) for part in skipped if fit.test})
