@@ -65,14 +65,32 @@ def fit(
     return LinearFit.of(sums.without(matrix.n_nuisance), matrix.lengths)
 
 
-def residuals(values: Array, columns: Array, weights: Weights | Array | None = None) -> Array:
-    """What some columns of a model matrix leave of each gene. Gaps stay NaN."""
-    sums = Sums.of(values, columns, Weights.of(values, weights))
+def _explained(sums: Sums) -> tuple[Array, Array]:
+    """The columns' coefficients, and which genes vary beyond them."""
     roots = inverse_roots(sums.gram, sums.size)[0]
     coefficients = times(np.swapaxes(roots, 1, 2) @ roots, sums.pattern, sums.products)
     # Rounding error is not variation.
-    varies = sums.squares - (coefficients * sums.products).sum(axis=0) > 1e-13 * sums.squares
-    left = np.empty_like(values)
+    return coefficients, sums.squares - (coefficients * sums.products).sum(axis=0) > 1e-13 * sums.squares
+
+
+def residuals(values: Array, columns: Array, weights: Weights | Array | None = None, out: Array | None = None) -> Array:
+    """What some columns of a model matrix leave of each gene. Gaps stay NaN. `out` may be the values themselves."""
+    coefficients, varies = _explained(Sums.of(values, columns, Weights.of(values, weights)))
+    left = np.empty_like(values) if out is None else out
     for block in gene_blocks(values.shape[1], len(values)):
-        left[:, block] = (values[:, block] - columns @ coefficients[:, block]) * varies[block]
+        np.subtract(values[:, block], columns.dot(coefficients[:, block]), out=left[:, block])
+    left[:, ~varies] *= 0
+    return left
+
+
+def weighted_residuals(values: Array, columns: Array, weights: Weights) -> Array:
+    """Residuals times the roots of their weights, for one block of genes with zeros in its gaps."""
+    roots = weights.spread(np.sqrt(weights.table))
+    left = values * roots
+    sums = Sums.streamed(columns, weights, columns.T @ (left * roots), np.einsum("ij,ij->j", left, left))
+    coefficients, varies = _explained(sums)
+    explained = columns.dot(coefficients)
+    explained *= roots
+    left -= explained
+    left[:, ~varies] = 0
     return left

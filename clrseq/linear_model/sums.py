@@ -11,8 +11,9 @@ from ..core.arrays import Array, orthonormal
 from .weights import Weights
 
 _VALUES_IN_BLOCK = 250_000
-# With more patterns than this, going gene by gene is faster than going pattern by pattern.
+# With more patterns than this, or matrices this small, going gene by gene is faster than going pattern by pattern.
 _MOST_PATTERNS_IN_TURN = 64
+_MOST_ENTRIES_BY_GENE = 9
 # Of a column's own sum of squares: less than this is rounding error.
 _ROUNDING = 1e-10
 
@@ -23,18 +24,23 @@ def gene_blocks(n_genes: int, values_per_gene: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_genes, step))
 
 
+def known_values(values: Array, may_have_gaps: bool) -> Array:
+    """In double precision, with zero for a gap. It may be the same array."""
+    return (np.where(np.isnan(values), 0, values) if may_have_gaps else values).astype(float, copy=False)
+
+
 def times(matrices: Array, pattern: Array, vectors: Array) -> Array:
     """Each gene's column of `vectors`, multiplied by its pattern's matrix."""
     if len(matrices) == 1:
-        return matrices[0] @ vectors
+        return matrices[0].dot(vectors)
     result = np.empty((matrices.shape[1], len(pattern)))
-    if len(matrices) <= _MOST_PATTERNS_IN_TURN:
+    if matrices[0].size > _MOST_ENTRIES_BY_GENE and len(matrices) <= _MOST_PATTERNS_IN_TURN:
         for code, matrix in enumerate(matrices):
             genes = np.flatnonzero(pattern == code)
-            result[:, genes] = matrix @ vectors[:, genes]
+            result[:, genes] = matrix.dot(vectors.take(genes, axis=1))
         return result
     for block in gene_blocks(len(pattern), matrices[0].size):
-        result[:, block] = np.einsum("gij,jg->ig", matrices[pattern[block]], vectors[:, block])
+        result[:, block] = np.einsum("gij,jg->ig", matrices.take(pattern[block], axis=0), vectors[:, block])
     return result
 
 
@@ -121,10 +127,10 @@ class Sums:
     def of(values: Array, columns: Array, weights: Weights) -> Sums:
         n_genes = values.shape[1]
         products, squares = np.empty((columns.shape[1], n_genes)), np.empty(n_genes)
+        may_have_gaps = not weights.table.all()
         for block in gene_blocks(n_genes, len(values)):
-            known = values[:, block].astype(float)
-            known[np.isnan(known)] = 0
-            weighted = known * (weights.table if weights.table.shape[1] == 1 else weights.of_genes(block))
+            known = known_values(values[:, block], may_have_gaps)
+            weighted = known * weights.spread(weights.table, block)
             products[:, block] = columns.T @ weighted
             squares[block] = np.einsum("ij,ij->j", weighted, known)
         return Sums.streamed(columns, weights, products, squares)

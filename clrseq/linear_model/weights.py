@@ -8,6 +8,9 @@ import numpy as np
 
 from ..core.arrays import Array
 
+# Up to this many patterns, a matrix product copies their columns faster than indexing does.
+_FEW_PATTERNS = 16
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -42,6 +45,15 @@ class Weights:
     def of_genes(self, genes: Array | slice = slice(None)) -> Array:
         """Rows × genes."""
         return self.table[:, self.pattern[genes]]
+
+    def spread(self, by_pattern: Array, genes: Array | slice = slice(None)) -> Array:
+        """Finite values for each row and pattern, as rows × genes; or as one column, if there is one pattern."""
+        count = by_pattern.shape[1]
+        if count == 1:
+            return by_pattern
+        if count <= _FEW_PATTERNS:
+            return by_pattern @ np.eye(count).take(self.pattern[genes], axis=1)
+        return by_pattern.take(self.pattern[genes], axis=1)
 
     @property
     def typical(self) -> Array:

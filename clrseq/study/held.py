@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arrays import Array, Rows, dense, detections
 from ..core.resources import require_memory
@@ -32,7 +33,7 @@ _VALUES_IN_PASS = 100_000_000
 
 
 def _columns_of(columns: Array, piece: Piece) -> Rows:
-    return piece.values[:, columns]
+    return piece.values[:, columns] if sparse.issparse(piece.values) else piece.values.take(columns, axis=1)
 
 
 def read_dense(runner: Runner, matrix: Matrix, wanted: Sequence[tuple[Array, Array]]) -> list[Array]:

@@ -119,10 +119,13 @@ def tested_values(
             weights = Weights.by_row(weights.typical, n_genes)
 
     mean = np.zeros(n_genes)
-    for block in gene_blocks(n_genes, max(len(stored) // 4, 1)):
-        values = transform.function(stored[:, block], sizes[held_rows]) * transform.slope[block]
-        mean[block] = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
-        stored[:, block] = values - mean[block]
+    for block in gene_blocks(n_genes, len(stored)):
+        values = transform.function(stored[:, block], sizes[held_rows])
+        values *= transform.slope[block]
+        mean[block] = values.mean(axis=0)
+        if np.isnan(mean[block]).any():
+            mean[block] = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        np.subtract(values, mean[block], out=stored[:, block])
     mean += transform.intercept
     # Logged cells were counts too.
     has_trend = bool(steps.target_sum) or (steps.scale == "log" and not steps.rows_are_samples)

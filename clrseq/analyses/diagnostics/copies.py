@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Array, orthonormal, with_intercept
 from ...results.diagnostics import Copies
@@ -92,6 +91,8 @@ def joined(pairs: Sequence[Pair]) -> list[Copies]:
     """The sets of samples that the pairs link."""
     if not pairs:
         return []
+    from scipy.sparse.csgraph import connected_components
+
     names, ends = np.unique([pair[:2] for pair in pairs], return_inverse=True)
     first, second = ends.reshape(-1, 2).T
     links = sparse.coo_matrix((np.ones(len(pairs)), (first, second)), shape=(len(names), len(names)))

@@ -13,6 +13,20 @@ from .regression import Regression
 _LOST = 0.5
 
 
+def _may_lose_much(variable: Array, values: Array, free: Array) -> Array:
+    """A unit's leaving lowers both sums of squares, so the products alone bound how far a correlation can fall."""
+    products = variable * values
+    total = products.sum(axis=0)
+    products /= free
+    least = np.maximum(np.where(total > 0, total - products.max(axis=0), products.min(axis=0) - total), 0)
+    squares = np.einsum("ij,ij->j", variable, variable) * np.einsum("ij,ij->j", values, values)
+    # The squares of t, with a margin for rounding.
+    return (
+        least**2 * np.maximum(squares - total**2, 0)
+        <= 1.01 * _LOST**2 * total**2 * (squares - least**2) + 1e-9 * squares**2
+    )
+
+
 def driving_units(regression: Regression, test: Estimate) -> Array:
     """For each gene that passes `test`, the code of the one unit without which it would not, or -1."""
     found = np.full(len(test.effect), -1)
@@ -22,6 +36,10 @@ def driving_units(regression: Regression, test: Estimate) -> Array:
     kept = np.ones(len(found))
     free = np.maximum(1 - (regression.matrix.nuisance**2).sum(axis=1, keepdims=True), 1e-9)
     for genes, (variable,), values in regression.whitened(np.flatnonzero(passes)):
+        in_doubt = _may_lose_much(variable, values, free)
+        variable = np.broadcast_to(variable, values.shape)[:, in_doubt]
+        values = values[:, in_doubt]
+        genes = genes[in_doubt]
         xx, xy, yy = variable * variable, variable * values, values * values
         # Each sum as it is without each unit in turn, and in the last row with them all.
         xx, xy, yy = (np.vstack([each.sum(axis=0) - each / free, each.sum(axis=0)]) for each in (xx, xy, yy))

@@ -35,8 +35,9 @@ _SKETCH_SIZE = 24
 
 
 def _thresholded(products: Array, gene_squares: Array, response_squares: Array, df: Array) -> Array:
-    t = products * np.sqrt(df / np.maximum(gene_squares * response_squares - products**2, 1e-9 * products**2 + 1e-300))
-    return np.sign(t) * np.maximum(np.abs(t) - _LEAST_T, 0)
+    squares = products**2
+    t = products * np.sqrt(df / np.maximum(gene_squares * response_squares - squares, 1e-9 * squares + 1e-300))
+    return t - np.clip(t, -_LEAST_T, _LEAST_T)
 
 
 def _crowding(rows: Array, weights: Array) -> Array:
@@ -48,7 +49,8 @@ def _crowding(rows: Array, weights: Array) -> Array:
     size, members = np.abs(weights), np.flatnonzero(weights)
     if not len(members):
         return np.ones(len(weights))
-    crowding = np.einsum("ij,ij->j", (rows[:, members] * size[members]) @ rows[:, members].T @ rows, rows)
+    chosen = rows.take(members, axis=1)
+    crowding = np.einsum("ij,ij->j", (chosen * size[members]) @ chosen.T @ rows, rows)
     return np.maximum(crowding - size.sum() / len(rows), size + _LEAST_CROWDING * crowding[members].mean())
 
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ...linear_model import LinearFit, ModelMatrix
-from ...linear_model.fitting import residuals
+from ...linear_model import LinearFit, ModelMatrix, Weights
+from ...linear_model.fitting import weighted_residuals
 from ...linear_model.random_effects import fit_beside_random_effects
 from ...linear_model.skewness import tail_widening
-from ...linear_model.sums import gene_blocks
+from ...linear_model.sums import gene_blocks, known_values
 from .values import Values
 
 # The tail matters only for genes that are in it.
@@ -47,23 +47,22 @@ class Regression:
         caution = 2 * _CAUTION if is_rough else _CAUTION
         return fit_beside_random_effects(sums.without(matrix.n_nuisance), matrix.lengths[0], caution)
 
-    def whitened(self, genes: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Blocks of genes, with the terms (terms × rows × genes) and the values (rows × genes) in the held rows.
+    def whitened(self, genes: Array, unit_length: bool = False) -> Iterator[tuple[Array, list[Array], Array]]:
+        """Blocks of genes, with each term and the values, as rows × genes in the held rows.
 
-        Both are free of the nuisance, weighted so that all rows are equally precise, and zero for a gap.
+        Both are free of the nuisance, weighted so that all rows are equally precise, and zero for a gap. A term that is
+        the same for all genes has one column.
         """
-        rows = self.values.held_rows
+        rows, held = self.values.held_rows, self.values.held
         nuisance, terms = self.matrix.nuisance[rows], self.matrix.terms[rows]
         for block in gene_blocks(len(genes), len(rows)):
             weights = self.values.held_weights.for_genes(genes[block])
-            roots, n_patterns = np.sqrt(weights.table), weights.table.shape[1]
-            variables = np.array(
-                [roots * residuals(np.tile(term[:, None], n_patterns), nuisance, weights.table) for term in terms.T]
-            )
-            values = self.values.held[:, genes[block]].astype(float)
-            values[np.isnan(values)] = 0
-            values = residuals(values, nuisance, weights) * roots[:, weights.pattern]
-            yield genes[block], variables[:, :, weights.pattern], values
+            patterns = Weights(weights.table, np.arange(weights.table.shape[1]))
+            variables = [weighted_residuals(term[:, None], nuisance, patterns) for term in terms.T]
+            if unit_length:
+                variables = [each / np.maximum(np.linalg.norm(each, axis=0), 1e-100) for each in variables]
+            values = known_values(held.take(genes[block], axis=1), not weights.table.all())
+            yield genes[block], list(map(weights.spread, variables)), weighted_residuals(values, nuisance, weights)
 
     def widening(self, coefficients: Array, pval: Array) -> Array:
         """How far skewness widens the tail of each gene's test of some terms. The others have a coefficient of 0."""
@@ -73,15 +72,18 @@ class Regression:
         scaled = np.nan_to_num(coefficients * np.where(np.isinf(self.matrix.lengths), 0, self.matrix.lengths)[:, None])
         rows_for_each = self.values.n_rows / max(len(self.values.held), 1)
         for genes, variables, values in self.whitened(np.flatnonzero(pval < _IN_TAIL)):
-            fitted = np.einsum("kig,kg->ig", variables, scaled[:, genes])
+            fitted = variables[0] * scaled[0, genes]
+            for variable, coefficient in zip(variables[1:], scaled[1:, genes], strict=True):
+                fitted += variable * coefficient
             factors[genes] = tail_widening(fitted, values, pval[genes], rows_for_each)
         return factors
 
     def parts(self, genes: Array) -> Iterator[tuple[Array, Array, Array]]:
         """For one term: blocks of genes, with the term scaled to a length of 1, and the residuals."""
-        for block, (variable,), values in self.whitened(genes):
-            variable /= np.maximum(np.linalg.norm(variable, axis=0), 1e-100)
-            yield block, variable, values - variable * np.einsum("ij,ij->j", variable, values)
+        for block, (variable,), values in self.whitened(genes, unit_length=True):
+            variable = np.broadcast_to(variable, values.shape)
+            values -= variable * np.einsum("ij,ij->j", variable, values)
+            yield block, variable, values
 
     @cached_property
     def by_unit(self) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ class Residuals:
             covariates = (covariates - mean_by(codes, len(samples), covariates)[codes]).round(10)
             df -= len(samples) - 1
         basis, weights = nuisance_basis(covariates), tested.weights.typical[rows]
-        values = residuals(values, basis, weights)
+        residuals(values, basis, weights, out=values)
         observed = ~np.isnan(values) if np.isnan(values.sum()) else None
         if observed is not None:
             values[~observed] = 0

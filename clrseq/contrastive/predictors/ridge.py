@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dense
 from ..fitted import Predictor
 from ..moments import StudyMoments
 from ..problem import Group, isolate, own_offsets
+from ..scatter import Scatter
 
 # The variance of the response that a part explains, as a multiple of the noise's.
 _RATIOS = np.logspace(-6, 5, 56)
@@ -33,7 +34,7 @@ class _Spectrum:
     """The principal components of what the shared basis leaves of the cases."""
 
     values: Array
-    vectors: Array
+    vectors: list[Array]  # as the factors of a product, which costs less to apply than to form
     # Components that were not found, taken to be equal.
     others: int = 0
     other_value: float = 0.0
@@ -52,7 +53,16 @@ def _approximate(rest: Callable[[Array], Array], start: Array, rank: int, trace:
     values, vectors = np.linalg.eigh(basis.T @ rest(basis))
     kept = values > 1e-10 * values[-1]
     others = max(rank - int(kept.sum()), 1)
-    return _Spectrum(values[kept], basis @ vectors[:, kept], others, max(trace - values.sum(), 0) / others)
+    return _Spectrum(values[kept], [basis, vectors[:, kept]], others, max(trace - values.sum(), 0) / others)
+
+
+def _among_rows(scatter: Scatter, shared: Array, least: float) -> _Spectrum:
+    """From the rows' products with one another, which needs weights that are not negative."""
+    rows = np.concatenate([dense(rows) * np.sqrt(weights)[:, None] for rows, weights in scatter.terms])
+    rows -= (rows @ shared) @ shared.T
+    values, vectors = np.linalg.eigh(rows @ rows.T)
+    first = np.searchsorted(values, least, side="right")
+    return _Spectrum(values[first:], [rows.T, vectors[:, first:] / np.sqrt(values[first:])])
 
 
 def _spectrum(cases: Group, shared: Array, image: Array, cross: Array, df: int) -> _Spectrum:
@@ -64,9 +74,12 @@ def _spectrum(cases: Group, shared: Array, image: Array, cross: Array, df: int) 
             return product - shared @ (shared.T @ product)
 
         return _approximate(rest, cross, min(df, size), cases.trace - float(np.vdot(shared, image)))
+    weights = np.concatenate([[], *(weights for _, weights in scatter.terms)])
+    if scatter.gram is None and len(weights) < size and (weights >= 0).all():
+        return _among_rows(scatter, shared, 1e-10 * cases.trace)
     values, vectors = scatter.eigen(without=shared)
     kept = values > 1e-10 * cases.trace
-    return _Spectrum(values[kept], vectors[:, kept])
+    return _Spectrum(values[kept], [vectors[:, kept]])
 
 
 def _weights(cases: Group, response: int, df: int, shared: Array, in_controls: float) -> tuple[Array, Array, float]:
@@ -79,34 +92,33 @@ def _weights(cases: Group, response: int, df: int, shared: Array, in_controls: f
         return np.zeros(len(shared)), np.zeros(len(shared)), 0.0
     cross -= shared @ (shared.T @ cross)
     rest = _spectrum(cases, shared, image, cross, df)
-    along = rest.vectors.T @ cross
-    count = shared.shape[1]
+    along = np.linalg.multi_dot([cross.T, *rest.vectors]).T
     # A handful of cases may by chance hardly vary along the shared axes, which new ones will.
     shared_size = max(np.trace(squares[:-1, :-1]) / df, in_controls) or 1
     rest_size = (rest.values.sum() + rest.others * rest.other_value) / df or 1
 
-    def given(ratio: float) -> tuple[float, Array]:
-        """For one penalty on the rest: the log posterior, and the mean weights over the shared penalties."""
-        inverse = ratio / (ratio * rest.values + rest_size)
-        shrunk = along * inverse[:, None]
-        left = squares - along.T @ shrunk
-        values, vectors = np.linalg.eigh(left[:-1, :-1])
-        values, link, penalties = np.maximum(values, 0), vectors.T @ left[:-1, -1], shared_size / _RATIOS[:, None]
-        slopes = link / (values + penalties)
-        deviance = df * np.log(np.maximum(left[-1, -1] - slopes @ link, 1e-12 * squares[-1, -1]))
-        deviance += np.log1p(values / penalties).sum(axis=1) + np.log1p(rest.values * ratio / rest_size).sum()
-        deviance += rest.others * np.log1p(rest.other_value * ratio / rest_size)
-        parts = 3 if ratio else 2
-        posterior = np.log(_RATIOS * (ratio or 1)) - parts * np.log1p(_RATIOS + ratio) - deviance / 2
-        on_shared = vectors @ (softmax(posterior) @ slopes)
-        return float(np.logaddexp.reduce(posterior)), np.r_[on_shared, shrunk[:, -1] - shrunk[:, :-1] @ on_shared]
+    # Arrays run over the penalties on the rest, and then over those on the shared part. The first shuts the rest out.
+    ratios = np.r_[0, _RATIOS][:, None]
+    shrunk = along * (ratios / (ratios * rest.values + rest_size))[:, :, None]
+    left = squares - along.T @ shrunk
+    values, vectors = np.linalg.eigh(left[:, :-1, :-1])
+    values = np.maximum(values, 0)[:, None, :]
+    link = left[:, None, :-1, -1] @ vectors
+    penalties = shared_size / _RATIOS[:, None]
+    slopes = link / (values + penalties)
+    deviance = df * np.log(np.maximum(left[:, -1, -1:] - (slopes * link).sum(axis=2), 1e-12 * squares[-1, -1]))
+    deviance += np.log1p(values / penalties).sum(axis=2)
+    deviance += np.log1p(rest.values * ratios / rest_size).sum(axis=1, keepdims=True)
+    deviance += rest.others * np.log1p(rest.other_value * ratios / rest_size)
+    prior = np.log(_RATIOS * np.where(ratios, ratios, 1)) - np.where(ratios, 3, 2) * np.log1p(_RATIOS + ratios)
+    posterior = prior - deviance / 2
+    on_shared = np.einsum("rij,rj->ri", vectors, np.einsum("rs,rsj->rj", softmax(posterior, axis=1), slopes))
+    on_rest = shrunk[:, :, -1] - np.einsum("rij,rj->ri", shrunk[:, :, :-1], on_shared)
 
-    posteriors, candidates = zip(*map(given, _RATIOS), strict=True)
-    total = softmax(posteriors) @ np.array(candidates)
-    on_shared, on_rest = np.split(total, [count])
-    weights = shared @ on_shared + rest.vectors @ on_rest
+    shares = softmax(np.logaddexp.reduce(posterior[1:], axis=1))
+    weights = shared @ (shares @ on_shared[1:]) + np.linalg.multi_dot([*rest.vectors, shares @ on_rest[1:]])
     noise = np.sqrt(max(squares[-1, -1] - weights @ with_response, 0) / df)
-    return weights, shared @ given(0)[1][:count], float(noise)
+    return weights, shared @ on_shared[0], float(noise)
 
 
 class Ridges(NamedTuple):

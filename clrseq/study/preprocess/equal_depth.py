@@ -30,36 +30,45 @@ _DISPERSION_RANGE = (0.01, 2.0)
 _WEIGHT_DOUBLINGS = 6
 
 
+def _thinned_small(counts: Array, row: Array, shares: Array) -> Array:
+    """From a table, between whose whole counts it interpolates. A larger count gets the table's last value."""
+    steps = np.arange(1, _COUNTS_IN_TABLE + 2)
+    increments = (1 - np.cumprod(np.broadcast_to(1 - shares[:, None], (len(shares), len(steps))), axis=1)) / steps
+    capped = np.minimum(counts, _COUNTS_IN_TABLE)
+    whole = capped.astype(np.int32)
+    places = row * len(steps) + whole
+    values = (np.cumsum(increments, axis=1) - increments).take(places)
+    if (capped != whole).any():
+        values += (capped - whole) * increments.take(places)
+    return values
+
+
 def _thinned_large(counts: Array, shares: Array) -> Array:
+    """Right only for counts beyond the table."""
+    halves = np.add(counts, 0.5, dtype=float)
     with np.errstate(divide="ignore"):
-        reach = -(counts + 0.5) * np.log1p(-np.minimum(shares, 1))
-    values = np.log((counts + 0.5) * shares) + np.euler_gamma
-    is_near_zero = reach < 20
+        reach = halves * -np.log1p(-np.minimum(shares, 1))
+    halves *= shares
+    values = np.log(halves, out=halves)
+    values += np.euler_gamma
+    is_near_zero = (reach < 20) & (counts > _COUNTS_IN_TABLE)
     values[is_near_zero] += exp1(reach[is_near_zero])
     return values
 
 
 def thinned(counts: Rows, shares: Array) -> Rows:
     """The mean of 1 + 1/2 + … + 1/k, where k is what is left of a count when each row keeps a share of its reads."""
-    if sparse.issparse(counts):
-        row = np.repeat(np.arange(len(shares), dtype=np.int32), np.diff(counts.indptr))
-    else:
-        row = np.broadcast_to(np.arange(len(shares), dtype=np.int32)[:, None], counts.shape)
+    row = np.arange(len(shares), dtype=np.int32)
+    row = np.repeat(row, np.diff(counts.indptr)) if sparse.issparse(counts) else row[:, None]
     values = stored_values(counts)
     if shares.max(initial=0) > _LARGEST_SHARE:
         values = values * np.maximum(shares / _LARGEST_SHARE, 1)[row]
         shares = np.minimum(shares, _LARGEST_SHARE)
-    steps = np.arange(1, _COUNTS_IN_TABLE + 2)
-    increments = (1 - (1 - shares[:, None]) ** steps) / steps
-    capped = np.minimum(values, _COUNTS_IN_TABLE)
-    whole = capped.astype(np.int32)
-    places = row * len(steps) + whole
-    result = (np.cumsum(increments, axis=1) - increments).ravel()[places]
-    if (capped != whole).any():
-        result += (capped - whole) * increments.ravel()[places]
-    is_large = values > _COUNTS_IN_TABLE
-    result[is_large] = _thinned_large(values[is_large].astype(float), shares[row[is_large]])
-    return with_values(counts, result)
+    result, is_large = _thinned_small(values, row, shares), values > _COUNTS_IN_TABLE
+    if sparse.issparse(counts):
+        result[is_large] = _thinned_large(values[is_large], shares[row[is_large]])
+        return with_values(counts, result)
+    return np.where(is_large, _thinned_large(values, shares[row]), result) if is_large.any() else result
 
 
 def _expected(mean: Array) -> Array:

@@ -10,36 +10,54 @@ _ABUNDANCE_TRIM = 0.05
 
 def _is_central(values: Array, trim: float) -> Array:
     """By average ranks, so that ties stay or go together."""
-    ordered, lowest = np.sort(values), int(len(values) * trim) + 1
-    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
-    ranks = (starts + 1 + np.r_[starts[1:], len(values)]) / 2
-    kept = ordered[starts[(ranks >= lowest) & (ranks <= len(values) + 1 - lowest)]]
-    return (values >= kept[0]) & (values <= kept[-1]) if len(kept) else np.zeros(len(values), bool)
+    count, lowest = len(values), int(len(values) * trim) + 1
+    highest = count + 1 - lowest
+    low, high = np.partition(values, [lowest - 1, highest - 1])[[lowest - 1, highest - 1]]
+    # Only the ties at either end are in doubt.
+    kept = (values > low) & (values < high)
+    for end in {low, high}:
+        is_tied = values == end
+        rank = np.count_nonzero(values < end) + (np.count_nonzero(is_tied) + 1) / 2
+        if lowest <= rank <= highest:
+            kept |= is_tied
+    return kept
 
 
 def tmm_factor(counts: Array, reference: Array) -> float:
     """How much higher a typical gene's share is in one sample than in the reference."""
-    both, total, reference_total = (counts > 0) & (reference > 0), counts.sum(), reference.sum()
-    if not both.any():
+    total, reference_total = counts.sum(), reference.sum()
+    both = np.flatnonzero((counts > 0) & (reference > 0))
+    if not len(both):
         return 1.0
-    counts, reference = counts[both], reference[both]
+    counts, reference = counts.take(both), reference.take(both)
     share, reference_share = counts / total, reference / reference_total
     ratio = np.log2(share / reference_share)
-    kept = _is_central(ratio, _RATIO_TRIM) & _is_central(np.log2(share) + np.log2(reference_share), _ABUNDANCE_TRIM)
-    variance = 1 / counts[kept] - 1 / total + 1 / reference[kept] - 1 / reference_total
-    if not kept.any() or variance.min() <= 0:
+    abundance = np.log2(share) + np.log2(reference_share)
+    kept = np.flatnonzero(_is_central(ratio, _RATIO_TRIM) & _is_central(abundance, _ABUNDANCE_TRIM))
+    variance = 1 / counts.take(kept) - 1 / total + 1 / reference.take(kept) - 1 / reference_total
+    if not len(kept) or variance.min() <= 0:
         return 1.0
-    return float(2 ** np.average(ratio[kept], weights=1 / variance))
+    precision = 1 / variance
+    return float(2 ** ((ratio.take(kept) * precision).sum() / precision.sum()))
 
 
 def tmm_factors(rows: Rows, reference: Array) -> Array:
     return np.array([tmm_factor(row.astype(float), reference) for row in dense(rows)])
 
 
+def _upper_quartile(values: Array) -> float:
+    """As `np.quantile` has it, which looks for more of the order than this needs."""
+    place, beyond = divmod(0.75 * (len(values) - 1), 1)
+    ends = [int(place), min(int(place) + 1, len(values) - 1)]
+    below, above = np.partition(values, ends)[ends]
+    return below + beyond * (above - below)
+
+
 def upper_quartile_shares(rows: Rows, seen: Array) -> Array:
     """Columns: each row's upper quartile as a share of its total, among the genes seen anywhere; its sum of roots."""
-    values = dense(rows)[:, seen].astype(float)
-    return np.column_stack([np.quantile(values, 0.75, axis=1) / values.sum(axis=1), np.sqrt(values).sum(axis=1)])
+    values = dense(rows).compress(seen, axis=1).astype(float)
+    quartiles = np.array([_upper_quartile(row) for row in values])
+    return np.column_stack([quartiles / values.sum(axis=1), np.sqrt(values).sum(axis=1)])
 
 
 def reference_row(shares: Array) -> int:
