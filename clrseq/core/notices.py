@@ -5,6 +5,8 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -14,6 +16,8 @@ log = logging.getLogger("clrseq")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PATIENCE_SECONDS = 0.5
 _SECONDS_BETWEEN_LINES = 20.0
+
+_shows_progress = ContextVar("progress", default=True)
 
 
 def printable(text: object) -> str:
@@ -38,11 +42,24 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
 
 
+@contextmanager
+def without_progress() -> Iterator[None]:
+    """For work that is one step of some progress which is shown elsewhere."""
+    token = _shows_progress.set(False)
+    try:
+        yield
+    finally:
+        _shows_progress.reset(token)
+
+
 def progress(items: Iterable[T], total: int, description: str) -> Iterator[T]:
     """Once the work proves long, show the time left: in a bar on a terminal, and now and then in a log.
 
     `--quiet` turns it off.
     """
+    if not _shows_progress.get():
+        yield from items
+        return
     source, began = iter(items), time.monotonic()
     has_bar, due = sys.stderr.isatty() and log.level <= logging.INFO, _SECONDS_BETWEEN_LINES
     for done, item in enumerate(source, 1):

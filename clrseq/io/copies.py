@@ -16,7 +16,7 @@ from ..core.notices import log
 from .atomic import claim_room, flush_to_disk, require_room
 from .dataset import Dataset, MemoryDataset, Tabulated
 from .matrix import CHUNK_VALUES
-from .store import is_array, open_store, quiet_anndata, read_element, write_element
+from .store import element_writer, is_array, open_store, quiet_anndata, read_element
 from .update import stored_size
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _write_tabulated(table: Tabulated, path: Path) -> None:
     with h5py.File(path, "w", locking=False) as root:
         root.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
         for name, part in parts.items():
-            write_element(root, name, part)
+            element_writer().write(root, name, part)
 
 
 def write_anndata(adata: AnnData, path: Path) -> None:

@@ -29,6 +29,7 @@ Data: TypeAlias = "AnnData | PathLike"
 # What the reader of a table knew of its values, in uns.
 TABLE_NOTE = "clrseq_table"
 _OUR_LAYERS = ("_contrastive", "clrseq_detected")
+_OBS_COLUMNS_KEPT = 6
 
 
 @dataclass(frozen=True)
@@ -233,6 +234,7 @@ class FileDataset(Dataset):
         self.path = path
         self._latest_uns: dict[str, Any] = {}
         self._var: dict[bool, pd.DataFrame] = {}
+        self._latest_obs: dict[str, Any] = {}
 
     def _read(self, name: str) -> Any:
         with open_store(self.path) as root:
@@ -260,12 +262,19 @@ class FileDataset(Dataset):
     def get(self, container: str, key: str) -> Any:
         if container == "obs" and self._old_obs is not None:
             return self._old_obs[key]
+        if container == "obs":  # each group asks for the design's columns
+            return self._obs_column(key)
         if container != "uns":
             return self._read(f"{container}/{key}")
         # A report asks for the same fit once for each plot.
         if key not in self._latest_uns:
             self._latest_uns = {key: self._read(f"uns/{key}")}
         return self._latest_uns[key]
+
+    def _obs_column(self, key: str) -> Any:
+        column = self._latest_obs.pop(key) if key in self._latest_obs else self._read(f"obs/{key}")
+        self._latest_obs = dict([*self._latest_obs.items(), (key, column)][-_OBS_COLUMNS_KEPT:])
+        return column.copy()
 
     def uns_field(self, key: str, field: str) -> Any:
         with open_store(self.path) as root:

@@ -132,8 +132,17 @@ class GeneNames:
         """Blank where a row number stands in for a missing symbol."""
         return np.where((self._stable_ids == "") & (self.names == self.ids), "", self.names)
 
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.ids, dtype=object)
+
     def match(self, stored: pd.DataFrame) -> Array:
         """For each row of a table of `gene` and `gene_id` from another file, its column here, or -1."""
+        ids, names = stored["gene_id"].to_numpy(object), stored["gene"].to_numpy(object)
+        places = self._index.get_indexer(ids) if self._index.is_unique else np.full(len(ids), -1)
+        is_known = (places >= 0).all() and pd.Index(places).is_unique
+        if is_known and np.array_equal(self.names[places], names):
+            return places
         other = GeneNames.from_table(stored)
         if np.array_equal(other.ids, self.ids) and np.array_equal(other.names, self.names):
             return np.arange(len(self.ids))

@@ -20,6 +20,7 @@ from ..core.arrays import Array
 
 _TEXT = h5py.string_dtype()
 _NUMBERS = "biuf"
+_LONG = 1000
 _DICTIONARY = ("dict", "0.1.0")
 _CATEGORIES = ("categorical", "0.2.0")
 _TABLE = ("dataframe", "0.2.0")
@@ -37,6 +38,10 @@ def _memory_type(dtype: np.dtype) -> h5t.TypeID:
 
 def _is_text(stored: h5t.TypeID) -> bool:
     return isinstance(stored, h5t.TypeStringID) and stored.is_variable_str()
+
+
+def _is_long_text(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype.kind == "O" and values.ndim == 1 and len(values) > _LONG
 
 
 def _text_attribute(element: Any, name: bytes) -> str | None:
@@ -69,30 +74,43 @@ def _read_array(dataset: h5d.DatasetID) -> Any:
     return values if shape else values.item()
 
 
-def _read(element: Any, otherwise: Callable[[Any], Any]) -> Any:
-    if isinstance(element, h5d.DatasetID):
-        values = _read_array(element)
-        return otherwise(h5py.Dataset(element)) if values is None else values
+class Reader:
+    """For one element and all within it."""
 
-    def member(name: str) -> Any:
-        return _read(h5o.open(element, name.encode()), otherwise)
+    def __init__(self, otherwise: Callable[[Any], Any]) -> None:
+        self._otherwise = otherwise
+        self._texts: dict[h5d.DatasetID, Array] = {}
 
-    encoding, group = _encoding(element), h5py.Group(element)
-    if encoding == _DICTIONARY:
-        return {name: member(name) for name in group}
-    if encoding == _CATEGORIES:
-        return pd.Categorical.from_codes(member("codes"), member("categories"), bool(group.attrs["ordered"]))
-    index = _text_attribute(element, b"_index") if encoding == _TABLE else None
-    names = group.attrs.get("column-order") if index else None
-    if index is None or not isinstance(names, np.ndarray) or (names.size and names.dtype.kind != "O"):
-        return otherwise(group)
-    table = pd.DataFrame({name: member(name) for name in names}, index=member(index))
-    table.index.name = None if index == "_index" else index
-    return table
+    def read(self, element: h5py.Group | h5py.Dataset) -> Any:
+        return self._any(element.id)
 
+    def _any(self, element: Any) -> Any:
+        return self._array(element) if isinstance(element, h5d.DatasetID) else self._group(element)
 
-def read_plain(element: h5py.Group | h5py.Dataset, otherwise: Callable[[Any], Any]) -> Any:
-    return _read(element.id, otherwise)
+    def _array(self, dataset: h5d.DatasetID) -> Any:
+        if dataset in self._texts:
+            return self._texts[dataset].copy()
+        values = _read_array(dataset)
+        if _is_long_text(values):
+            self._texts[dataset] = values
+        return self._otherwise(h5py.Dataset(dataset)) if values is None else values
+
+    def _group(self, element: h5g.GroupID) -> Any:
+        def member(name: str) -> Any:
+            return self._any(h5o.open(element, name.encode()))
+
+        encoding, group = _encoding(element), h5py.Group(element)
+        if encoding == _DICTIONARY:
+            return {name: member(name) for name in group}
+        if encoding == _CATEGORIES:
+            return pd.Categorical.from_codes(member("codes"), member("categories"), bool(group.attrs["ordered"]))
+        index = _text_attribute(element, b"_index") if encoding == _TABLE else None
+        names = group.attrs.get("column-order") if index else None
+        if index is None or not isinstance(names, np.ndarray) or (names.size and names.dtype.kind != "O"):
+            return self._otherwise(group)
+        table = pd.DataFrame({name: member(name) for name in names}, index=member(index), copy=False)
+        table.index.name = None if index == "_index" else index
+        return table
 
 
 @cache
@@ -110,13 +128,14 @@ def _mark(element: Any, encoding: tuple[str, str]) -> None:
         h5a.create(element, name, _stored_type(_TEXT), space).write(np.array(text, _TEXT), _memory_type(_TEXT))
 
 
-def _write_array(parent: h5g.GroupID, name: str, values: Array, encoding: str) -> None:
+def _write_array(parent: h5g.GroupID, name: str, values: Array, encoding: str) -> h5d.DatasetID:
     link, settings = _properties()
     space = h5s.create_simple(values.shape)
     dataset = h5d.create(parent, name.encode(), _stored_type(values.dtype), space, dcpl=settings, lcpl=link)
     if values.size:
         dataset.write(h5s.ALL, h5s.ALL, np.asarray(values, order="C"), _memory_type(values.dtype))
     _mark(dataset, (encoding, "0.2.0"))
+    return dataset
 
 
 def _new_group(parent: h5g.GroupID, name: str, encoding: tuple[str, str]) -> h5g.GroupID:
@@ -138,32 +157,49 @@ def _values_of(column: pd.Series | pd.Index) -> Any:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
-def _write(parent: h5g.GroupID, name: str, value: Any, otherwise: Callable[[h5py.Group, str, Any], None]) -> None:
-    kind = type(value)
-    if kind is np.ndarray and value.dtype.kind in _NUMBERS and value.ndim:
-        return _write_array(parent, name, value, "array")
-    if kind is np.ndarray and value.dtype.kind in "OU" and value.ndim:
-        return _write_array(parent, name, value.astype(_TEXT), "string-array")
-    if isinstance(value, str):
-        return _write_array(parent, name, np.array(str(value), _TEXT), "string")
-    if isinstance(value, int | float | np.generic) and np.asarray(value).dtype.kind in _NUMBERS:
-        return _write_array(parent, name, np.asarray(value), "numeric-scalar")
-    if kind is dict and _are_plain_names(value):
-        group, members = _new_group(parent, name, _DICTIONARY), value
-    elif kind is pd.Categorical:
-        group = _new_group(parent, name, _CATEGORIES)
-        h5py.Group(group).attrs["ordered"] = bool(value.ordered)
-        members = {"codes": value.codes, "categories": value.categories.to_numpy()}
-    elif kind is pd.DataFrame and _is_plain_table(value):
-        group, index = _new_group(parent, name, _TABLE), value.index.name or "_index"
-        h5py.Group(group).attrs.update({"column-order": list(value.columns), "_index": index})
-        members = {key: _values_of(column) for key, column in [(index, value.index), *value.items()]}
-    else:
-        return otherwise(h5py.Group(parent), name, value)
-    for key, member in members.items():
-        _write(group, key, member, otherwise)
+class Writer:
+    """For one open file. A long array of text that recurs, as the genes' names do, is stored once and linked to."""
 
+    def __init__(self, otherwise: Callable[[h5py.Group, str, Any], None]) -> None:
+        self._otherwise = otherwise
+        self._texts: dict[tuple, h5d.DatasetID] = {}
 
-def write_plain(parent: h5py.Group, name: str, value: Any, otherwise: Callable[[h5py.Group, str, Any], None]) -> None:
-    """The name must be free."""
-    _write(parent.id, name, value, otherwise)
+    def write(self, parent: h5py.Group, name: str, value: Any) -> None:
+        """The name must be free."""
+        self._any(parent.id, name, value)
+
+    def _text_array(self, parent: h5g.GroupID, name: str, values: Array) -> None:
+        content = tuple(values.tolist()) if _is_long_text(values) else None
+        if content in self._texts:
+            h5o.link(self._texts[content], parent, name.encode(), lcpl=_properties()[0])
+            return
+        dataset = _write_array(parent, name, values, "string-array")
+        if content:
+            self._texts[content] = dataset
+
+    def _members(self, group: h5g.GroupID, members: dict[str, Any]) -> None:
+        for name, member in members.items():
+            self._any(group, name, member)
+
+    def _any(self, parent: h5g.GroupID, name: str, value: Any) -> None:
+        kind = type(value)
+        if kind is np.ndarray and value.dtype.kind in _NUMBERS and value.ndim:
+            _write_array(parent, name, value, "array")
+        elif kind is np.ndarray and value.dtype.kind in "OU" and value.ndim:
+            self._text_array(parent, name, value.astype(_TEXT))
+        elif isinstance(value, str):
+            _write_array(parent, name, np.array(str(value), _TEXT), "string")
+        elif isinstance(value, int | float | np.generic) and np.asarray(value).dtype.kind in _NUMBERS:
+            _write_array(parent, name, np.asarray(value), "numeric-scalar")
+        elif kind is dict and _are_plain_names(value):
+            self._members(_new_group(parent, name, _DICTIONARY), value)
+        elif kind is pd.Categorical:
+            group = _new_group(parent, name, _CATEGORIES)
+            h5py.Group(group).attrs["ordered"] = bool(value.ordered)
+            self._members(group, {"codes": value.codes, "categories": value.categories.to_numpy()})
+        elif kind is pd.DataFrame and _is_plain_table(value):
+            group, index = _new_group(parent, name, _TABLE), value.index.name or "_index"
+            h5py.Group(group).attrs.update({"column-order": list(value.columns), "_index": index})
+            self._members(group, {key: _values_of(column) for key, column in [(index, value.index), *value.items()]})
+        else:
+            self._otherwise(h5py.Group(parent), name, value)

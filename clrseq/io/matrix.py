@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -15,7 +16,7 @@ from scipy import sparse
 from ..core.arrays import Array, Rows
 from ..core.errors import ClrseqError
 from .hdf5_reads import read_span
-from .store import is_array, open_store
+from .store import is_array, open_store, sample_of
 
 CHUNK_VALUES = 2_000_000
 CHUNK_ROWS = 4096
@@ -74,6 +75,7 @@ def as_rows(block: Any) -> Rows:
 
 class Matrix(ABC):
     shape: tuple[int, int]
+    band_rows = 1  # so many rows are read together, whichever of them is asked for
 
     @property
     def shareable(self) -> bool:
@@ -110,7 +112,9 @@ class Wrapper(Matrix):
     """Reads another matrix, in the same chunks."""
 
     def __init__(self, inner: Matrix) -> None:
-        self.inner, self.shape = inner, inner.shape
+        self.inner = inner
+        self.shape = inner.shape
+        self.band_rows = inner.band_rows
 
     @property
     def shareable(self) -> bool:
@@ -223,6 +227,7 @@ class StoredMatrix(Matrix):
     def __init__(self, path: Path, name: str, shape: tuple[int, int]) -> None:
         self.path, self.name, self.shape = path.absolute(), name, shape
         self._held: dict[Range, Rows] = {}
+        self._sent_sample: bytes | None = None  # on a worker, of the file as the sender saw it
 
     @cached_property
     def size(self) -> int:
@@ -242,6 +247,7 @@ class StoredMatrix(Matrix):
         return self._ranges
 
     def read(self, start: int, stop: int) -> Rows:
+        self._require_in_reach()
         if self.size > _VALUES_READ_ONCE:
             return self._read(start, stop)
         if (start, stop) not in self._held:
@@ -249,14 +255,21 @@ class StoredMatrix(Matrix):
         return self._held[start, stop]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_held": {}}
+        return vars(self) | {"_held": {}, "_sent_sample": sample_of(self.path)}
+
+    def _require_in_reach(self) -> None:
+        if self._sent_sample is None:
+            return
+        found = sample_of(self.path)
+        if found != self._sent_sample:
+            fault = "has another file at" if found else "cannot read"
+            raise ClrseqError(
+                f"A Dask worker on {platform.node()} {fault} {self.path}. The input, and TMPDIR for a matrix that is "
+                "stored by columns, must be on storage that all workers can read under the same path."
+            )
+        self._sent_sample = None
 
     def _read(self, start: int, stop: int) -> Rows:
-        if not self.path.exists():
-            raise ClrseqError(
-                f"A worker cannot see {self.path}, or it has been removed. The input, and TMPDIR for a CSC matrix, "
-                "must be on storage that all workers share under the same path."
-            )
         with open_store(self.path) as root:
             element = root[self.name]
             if is_array(element):

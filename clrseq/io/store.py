@@ -1,5 +1,6 @@
 """Opening an .h5ad file or a zarr store, with errors that say what to do."""
 
+import hashlib
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,9 +14,11 @@ import hdf5plugin  # noqa: F401  (registers zstd, blosc and the other filters th
 from ..core.errors import ClrseqError, listing
 from ..tables.kinds import refusal
 from ..tables.texts import START_BYTES, is_text, read_bytes
-from .hdf5_elements import read_plain, write_plain
+from .hdf5_elements import Reader, Writer
 
 _ZARR_MARKERS = (".zgroup", "zarr.json")
+_SAMPLES = 64
+_BYTES_IN_SAMPLE = 4096
 # Other formats that are kept in HDF5 or zarr: a group that shows each, what it is, and the remedy.
 _OTHER_STORES = (
     ("mod", "a MuData file", "In Python, save one modality: mudata.read(path)['rna'].write_h5ad('rna.h5ad')."),
@@ -44,6 +47,22 @@ def is_zarr(path: Path) -> bool:
         return True
     with path.open("rb") as file:
         return file.read(4) == b"PK\x03\x04"
+
+
+def sample_of(path: Path) -> bytes:
+    """A digest of a little of a file or a zarr store, by which to know it on another machine. Empty if out of reach."""
+    digest = hashlib.sha256()
+    try:
+        if path.is_dir():
+            return next((path / name).read_bytes() for name in _ZARR_MARKERS if (path / name).exists())
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            for start in range(0, size, size // _SAMPLES + 1):
+                file.seek(start)
+                digest.update(file.read(_BYTES_IN_SAMPLE))
+    except (OSError, StopIteration):
+        return b""
+    return digest.digest() + str(size).encode()
 
 
 def _explain(path: Path, error: OSError) -> ClrseqError:
@@ -123,15 +142,14 @@ def _write_by_anndata(parent: h5py.Group, name: str, value: Any) -> None:
         anndata.io.write_elem(parent, name, value)
 
 
-def write_element(parent: h5py.Group, name: str, value: Any) -> None:
-    """The name must be free."""
-    write_plain(parent, name, value, _write_by_anndata)
+def element_writer() -> Writer:
+    return Writer(_write_by_anndata)
 
 
 def read_element(element: Any) -> Any:
     try:
         if isinstance(element, h5py.Group | h5py.Dataset):
-            return read_plain(element, _read_by_anndata)
+            return Reader(_read_by_anndata).read(element)
         return _read_by_anndata(element)
     except (OSError, MemoryError):
         raise

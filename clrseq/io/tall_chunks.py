@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array, Rows
 from .hdf5_reads import read_span
-from .matrix import StoredMatrix, as_rows
+from .matrix import Range, StoredMatrix, as_rows, dense_ranges
 from .store import open_store
 
 BAND_BYTES = 256_000_000
@@ -46,24 +46,35 @@ class BandedMatrix(StoredMatrix):
 
     def __init__(self, path: Path, name: str, shape: tuple[int, int], height: int) -> None:
         super().__init__(path, name, shape)
-        self.height = height
+        self.band_rows = height
         self._bands: dict[int, _Band] = {}
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple:
-        # A worker gets one block at a time, so a band would be wasted on it.
-        return StoredMatrix, (self.path, self.name, self.shape)
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_bands": {}, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def ranges(self) -> list[Range]:
+        """None crosses into another band, so that a worker can be given whole ones."""
+        n_rows, n_columns = self.shape
+        return [
+            (top + start, top + stop)
+            for top in range(0, n_rows, self.band_rows)
+            for start, stop in dense_ranges((min(self.band_rows, n_rows - top), n_columns))
+        ]
 
     def _band(self, top: int) -> Array:
         with self._lock:
-            band = self._bands.pop(top, None) or _Band(self.path, self.name, top, top + self.height)
+            band = self._bands.pop(top, None) or _Band(self.path, self.name, top, top + self.band_rows)
             self._bands[top] = band
             if len(self._bands) > _BANDS_HELD:
                 del self._bands[next(iter(self._bands))]
         return band.values()
 
     def _read(self, start: int, stop: int) -> Rows:
-        tops = range(start - start % self.height, min(stop, self.shape[0]), self.height)
+        tops = range(start - start % self.band_rows, min(stop, self.shape[0]), self.band_rows)
         if start >= stop or not tops:
             return super()._read(start, stop)
         return as_rows(np.concatenate([self._band(top)[max(start - top, 0) : stop - top] for top in tops]))

@@ -15,7 +15,7 @@ from ..core.arrays import Array
 from ..core.errors import ClrseqError
 from .dataset import column_order
 from .layers import Layer
-from .store import write_element
+from .store import element_writer
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -83,13 +83,14 @@ class Update:
                 kept = [name for name in column_order(root[table]) if name not in changed]
                 added = [key for parent, key in map(places.__getitem__, self.add) if parent == table]
                 _set_column_order(root, table, kept + added)
+        writer = element_writer()
         for slot, value in self.add.items():
             parent, key = places[slot]
             value = _made(value)
             # The tables of anndata 0.7 cannot hold today's categorical columns.
             if isinstance(value, pd.Categorical) and _is_old_table(root[parent]):
                 value = np.where(value.isna(), "", value.astype(object))
-            write_element(root[parent], key, value)
+            writer.write(root[parent], key, value)
         self._fill_layers([layer.in_file(_container(root, "layers")) for layer in self.layers])
 
 
@@ -128,7 +129,9 @@ def stored_size(value: Any) -> int:
     if isinstance(value, Deferred):
         return _ELEMENT_BYTES + value.size
     if isinstance(value, pd.DataFrame):
-        value = dict(enumerate([value.index, *(column for _, column in value.items())]))
+        numbers = np.array([isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in value.dtypes], bool)
+        others = [value.index, *(value.iloc[:, place] for place in np.flatnonzero(~numbers))]
+        return _ELEMENT_BYTES + int(numbers.sum()) * (_ELEMENT_BYTES + 8 * len(value)) + sum(map(stored_size, others))
     if isinstance(value, Mapping):
         return _ELEMENT_BYTES + sum(stored_size(item) for item in value.values())
     if sparse.issparse(value):
@@ -138,7 +141,9 @@ def stored_size(value: Any) -> int:
     array = np.asarray(value)
     if array.dtype.kind not in "OU":
         return _ELEMENT_BYTES + array.nbytes
-    return _ELEMENT_BYTES + sum(map(len, map(str, array.ravel().tolist()))) + 48 * array.size
+    items = array.ravel().tolist()
+    is_text = pd.api.types.infer_dtype(array, skipna=False) == "string"
+    return _ELEMENT_BYTES + len("".join(items if is_text else map(str, items))) + 48 * array.size
 
 
 def portable(value: Any) -> Any:
@@ -148,7 +153,8 @@ def portable(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         is_text = pd.api.types.is_string_dtype
         text = {name: object for name, kind in value.dtypes.items() if is_text(kind) and kind != np.dtype(object)}
-        table = value.reset_index(drop=True)
+        table = value.copy(deep=False)
+        table.index = pd.RangeIndex(len(table))
         return table.astype(text) if text else table
     if isinstance(value, list | tuple):
         return np.array(value, dtype=object if all(isinstance(item, str) for item in value) else None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,18 @@ class Estimate:
     @staticmethod
     def unknown(n_genes: int) -> Estimate:
         return Estimate(*np.full((3, n_genes), np.nan))
+
+    def of_genes(self, genes: Array) -> Estimate:
+        parts = np.broadcast_arrays(self.effect, self.se, self.df, self.widening)
+        return Estimate(*(part[genes] for part in parts))
+
+    def widened(self, widening: Array) -> Estimate:
+        """Few tails change, and only theirs are worked out again."""
+        wider = replace(self, widening=widening)
+        changed = np.flatnonzero(widening != self.widening)
+        vars(wider)["pval"] = self.pval.copy()
+        wider.pval[changed] = wider.of_genes(changed).pval
+        return wider
 
     @cached_property
     def t(self) -> Array:

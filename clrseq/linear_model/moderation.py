@@ -21,7 +21,8 @@ def binned_trend(abundance: Array) -> Array:
     """
     count = int(np.clip(len(abundance) // _FEWEST_GENES_IN_BIN, 2, _TREND_BINS))
     knots = np.unique(np.quantile(abundance, (np.arange(count) + 0.5) / count))
-    return np.column_stack([np.interp(abundance, knots, heights) for heights in np.eye(len(knots))])[:, 1:]
+    place = np.interp(abundance, knots, np.arange(len(knots)))
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(1, len(knots))), 0)
 
 
 def _inverse_trigamma(value: float) -> float:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -13,16 +14,18 @@ from plotly.offline import get_plotlyjs
 from ..analyses.views.reading import Reading, readings
 from ..analyses.views.sample_map import MOST_POINTS, Columns
 from ..core.errors import ClrseqError
-from ..core.notices import log, track
+from ..core.notices import log, progress
 from ..core.options.choices import Score
+from ..core.processes import in_processes
 from ..io.dataset import Dataset, PathLike
-from ..io.passes.runner import Runner, running
+from ..io.passes.runner import Job, Runner, running
 from ..pl.canvas import ORIGIN_COLOURS, SHAPE_COLOURS
 from ..results.fit_set import FitSet
+from ..results.record import Record
 from ..results.reopening import FittedData
 from .command import command, gene_files
-from .figures import Gallery
-from .gene_data import gene_data
+from .figures import Figure, Gallery
+from .gene_data import GeneData, gene_data
 from .overview import overview
 from .packing import packed
 from .sample_charts import map_chart
@@ -31,12 +34,15 @@ from .sections import Choices, section
 MOST_BYTES = 10_000_000
 # Each of matplotlib's plots takes a good part of a second, so with more fits only the browser draws.
 _MOST_FITS_WITH_IMAGES = 3
+# So few fits pass on the room that they do not need. More have none to spare, so they run side by side in equal shares.
+_MOST_FITS_IN_TURN = 8
 # These two are shared out among the fits.
 _TABLE_ROWS = 2000
 _CHART_POINTS = 6000
 _FEWEST_TABLE_ROWS = 40
 _FEWEST_CHART_POINTS = 150
 _BYTES_FOR_NOTES = 4000  # for each gene table
+_BYTES_FOR_SECTION = 2e8
 _CODE = re.compile(r"`clrseq [A-Za-z -]+`|(?<= )--[a-z][a-z-]*(?: (?:total|auto|controls|cases|\d+)\b)?")
 
 
@@ -52,6 +58,17 @@ def _templates() -> Environment:
     return found
 
 
+def _sections(dataset: Dataset, fits: FitSet, choices: Choices, has_images: bool) -> list[dict[str, Any]]:
+    def drawn(fit: Record) -> dict[str, Any]:
+        # A record is large, and need not come back from another process.
+        return section(Gallery(dataset, has_images), fit, choices) | {"record": None}
+
+    with running(choices.threads):
+        found = map(drawn, fits) if has_images else in_processes(drawn, fits, _BYTES_FOR_SECTION)
+        sections = list(progress(found, len(fits), "Drawing"))
+    return [shown | {"record": fit} for shown, fit in zip(sections, fits, strict=True)]
+
+
 def _readings(runner: Runner, dataset: Dataset, fits: FitSet, choices: Choices) -> Iterator[Reading | str]:
     """For each fit: its values, or why they cannot be had."""
     reason = ""
@@ -65,25 +82,51 @@ def _readings(runner: Runner, dataset: Dataset, fits: FitSet, choices: Choices) 
         yield reason
 
 
+class _Genes(NamedTuple):
+    maps: list[Figure]
+    tables: list[GeneData]
+    size: int
+
+
+def _genes_of(
+    fitted: FittedData, shown: dict[str, Any], reading: Reading | str, columns: Columns, choices: Choices, room: float
+) -> _Genes:
+    """What one table does not need of the room passes to the next."""
+    tested, reason = (None, reading) if isinstance(reading, str) else (reading.tested, "")
+    maps = [] if isinstance(reading, str) else [map_chart(fitted.fit, reading, columns, choices.most_points)]
+    size = sum(len(each.chart) for each in maps)
+    tables = []
+    for index, part in enumerate(shown["responses"]):
+        share = (room - size) / (len(shown["responses"]) - index)
+        data = gene_data(fitted, index, choices.by, part["genes"], choices.genes, tested, share)
+        tables.append(data._replace(notes=(reason, *data.notes)) if reason else data)
+        size += data.size
+    return _Genes(maps, tables, size)
+
+
 def _add_genes(dataset: Dataset, fits: FitSet, sections: list[dict[str, Any]], choices: Choices, room: float) -> None:
-    """The genes get whatever room the rest leaves, and what one table does not need passes to the next."""
-    waiting = len(fits) * len(fits[0].responses)
-    room -= _BYTES_FOR_NOTES * waiting
+    """The genes get whatever room the rest leaves."""
+    room -= _BYTES_FOR_NOTES * len(fits) * len(fits[0].responses)
     columns = Columns(dataset, fits[0])
+    in_turn = len(fits) <= _MOST_FITS_IN_TURN
+    done: list[_Genes] = []
+
+    def jobs(runner: Runner) -> Iterator[Job[_Genes]]:
+        for fit, shown, reading in zip(fits, sections, _readings(runner, dataset, fits, choices), strict=False):
+            share = (room - sum(each.size for each in done)) / (len(fits) - len(done)) if in_turn else room / len(fits)
+            run = partial(_genes_of, FittedData(dataset, fit, choices.source), shown, reading, columns, choices, share)
+            yield Job(run, 0 if isinstance(reading, str) else reading.tested.held.nbytes)
+
     with running(choices.threads) as runner:
-        found = _readings(runner, dataset, fits, choices)
-        for fit, shown, reading in zip(track(fits, "Packing genes"), sections, found, strict=False):
-            tested, reason = (None, reading) if isinstance(reading, str) else (reading.tested, "")
-            if not isinstance(reading, str):
-                sample_map = map_chart(fit, reading, columns, choices.most_points)
-                shown["samples"]["figures"].insert(0, sample_map)
-                room -= len(sample_map.chart)
-            for index, part in enumerate(shown["responses"]):
-                fitted = FittedData(dataset, fit, choices.source)
-                data = gene_data(fitted, index, choices.by, part.pop("genes"), choices.genes, tested, room / waiting)
-                part["data"] = data._replace(notes=(reason, *data.notes)) if reason else data
-                room -= data.size
-                waiting -= 1
+        if in_turn:
+            found = progress((job.run() for job in jobs(runner)), len(fits), "Packing genes")
+        else:
+            found = runner.each(jobs(runner), len(fits), "Packing genes")
+        for shown, genes in zip(sections, found, strict=True):
+            done.append(genes)
+            shown["samples"]["figures"][:0] = genes.maps
+            for part, data in zip(shown["responses"], genes.tables, strict=True):
+                part["data"] = data
 
 
 def page(
@@ -99,7 +142,7 @@ def page(
         threads=threads,
     )
     has_images = len(fits) == 1 or len(fits) * len(first.responses) <= _MOST_FITS_WITH_IMAGES
-    sections = [section(Gallery(dataset, has_images), fit, choices) for fit in track(fits, "Drawing")]
+    sections = _sections(dataset, fits, choices, has_images)
     content = {
         "first": first,
         "by": by,

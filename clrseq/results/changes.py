@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -151,6 +152,13 @@ def _design_changes(dataset: Dataset, fit: Record, witness: Witness) -> Iterator
         yield f"the sheet {fit.params.metadata}"
 
 
+def with_all_rows(fits: Sequence[Record]) -> Record:
+    """The first of some fits of one input, with a witness of all their rows."""
+    rows = np.concatenate([fit.witness.rows for fit in fits])
+    signatures = np.concatenate([fit.witness.signatures for fit in fits])
+    return replace(fits[0], witness=replace(fits[0].witness, rows=rows, signatures=signatures))
+
+
 def _has_other_expression(dataset: Dataset, fit: Record) -> bool:
     if not dataset.has_matrix(fit.params.layer, fit.params.use_raw):
         return False
@@ -169,7 +177,7 @@ def _has_other_expression(dataset: Dataset, fit: Record) -> bool:
 
 
 def notice_changes(dataset: Dataset, fits: Sequence[Record], expression: bool = True) -> None:
-    """Warn once. What is stored stays true of the data as it was, so a command that only shows it goes on."""
+    """Warn once about the fits under one key. What is stored stays true of the data as it was, so a command goes on."""
     if any(fit.is_outdated for fit in fits) and not dataset.noticed:
         log.warning(
             "This fit is from clrseq %s, and keeps its numbers. Its p-values can be far too small, and its origins are "
@@ -177,13 +185,12 @@ def notice_changes(dataset: Dataset, fits: Sequence[Record], expression: bool = 
             fits[0].clrseq_version,
         )
     found: dict[str, None] = {}
-    for fit in fits:
-        if fit.key in dataset.noticed:
-            continue
+    unnoticed = [fit for fit in fits if fit.key not in dataset.noticed]
+    for fit in unnoticed:
         dataset.noticed.add(fit.key)
         found |= dict.fromkeys(_design_changes(dataset, fit, fit.witness))
-        if expression and "the expression" not in found and _has_other_expression(dataset, fit):
-            found["the expression"] = None
+    if expression and unnoticed and _has_other_expression(dataset, with_all_rows(unnoticed)):
+        found["the expression"] = None
     if found:
         log.warning(
             "In %s, %s changed after the fit. These results are for the data as it was; run `clrseq fit` again.",

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..contrastive.dimensions import Dims, Setting
@@ -122,13 +124,15 @@ class Record(Provenance):
         """Whether its gene tests are those of an earlier release, which a refit corrects."""
         return not self.gene_tests.evidence
 
-    def _of_response(self, table: pd.DataFrame, response: int) -> pd.DataFrame:
+    def _of_response(self, table: pd.DataFrame, response: int) -> dict[str, Any]:
+        """Its columns, which are not copied."""
         count = len(table) // len(self.responses)
-        return table.iloc[response * count : (response + 1) * count].drop(columns="response").reset_index(drop=True)
+        return {name: column.values[response * count : (response + 1) * count] for name, column in table.items()}
 
     def fitted_scores(self, response: int = 0) -> pd.DataFrame:
         """`gene` and the released columns, in the order of `genes`."""
-        return self._of_response(self.scores, response)[["gene", *FIRST_NAMES]]
+        columns = self._of_response(self.scores, response)
+        return pd.DataFrame({name: columns[name] for name in ("gene", *FIRST_NAMES)})
 
     def gene_table(self, response: int = 0) -> pd.DataFrame:
         """Every column that the fit has, for every tested gene, in the input's order."""
@@ -139,14 +143,15 @@ class Record(Provenance):
         tables = []
         for response in range(len(self.responses)):
             tests = self._of_response(self.gene_tests.table, response)
-            fitted = self.fitted_scores(response).set_index("gene").reindex(tests["gene"])
+            fitted = self._of_response(self.scores, response)
+            places = pd.Index(fitted["gene"]).get_indexer(tests["gene"])
             columns = {"gene": tests["gene"]}
             for name, column in COLUMNS.items():
                 if column.of_model:
-                    columns[name] = fitted[name].to_numpy()
+                    columns[name] = np.append(fitted[name], np.nan)[places]
                 elif name in tests:
-                    columns[name] = tests[name] if column.words is None else tests[name].astype(object)
-            tables.append(pd.DataFrame(columns))
+                    columns[name] = tests[name] if column.words is None else np.asarray(tests[name], dtype=object)
+            tables.append(pd.DataFrame(columns, copy=False))
         return tables
 
     @property

@@ -30,7 +30,15 @@ def _suffixes(responses: Sequence[str]) -> list[str]:
 
 def ranks(scores: Array, names: Array) -> Array:
     """From 1 for the largest. Ties go by name, so that the order of genes plays no part."""
-    return np.argsort(np.lexsort((np.asarray(names, dtype=str), -scores))) + 1
+    order = np.argsort(-scores)
+    ordered = scores[order]
+    is_next_alike = (ordered[1:] == ordered[:-1]) | np.isnan(ordered[:-1])
+    is_tied = np.append(is_next_alike, False)[: len(order)] | np.append(False, is_next_alike)[: len(order)]
+    tied = np.sort(order[is_tied])
+    order[is_tied] = tied[np.lexsort((np.asarray(names[tied], dtype=str), -scores[tied]))]
+    found = np.empty(len(order), int)
+    found[order] = np.arange(1, len(order) + 1)
+    return found
 
 
 def _spread(size: int, places: Array, values: Array, fill: float) -> Array:
@@ -67,8 +75,10 @@ def gene_slots(fit: Record, n_vars: int, fitted: Array, tested: Array) -> dict[s
     }
     for response, suffix in enumerate(_suffixes(fit.responses)):
         table = fit.gene_table(response)
-        rank = ranks(table["loading"].abs().to_numpy(), table["gene"].to_numpy())
-        table.insert(1 + len(FIRST_NAMES), "rank", np.where(table["loading"].isna(), np.nan, rank))
+        loading, rank = table["loading"].to_numpy(), np.full(len(table), np.nan)
+        is_fitted = ~np.isnan(loading)
+        rank[is_fitted] = ranks(np.abs(loading[is_fitted]), table["gene"].to_numpy()[is_fitted])
+        table.insert(1 + len(FIRST_NAMES), "rank", rank)
         for name in table.columns.drop("gene"):
             column = COLUMNS.get(name)
             if column is None or column.words is None:

@@ -111,19 +111,36 @@ def _rows_are_samples(table: RowTable, survey: Survey) -> bool:
 
 
 def _normalisation(
-    runner: Runner, source: Source, rows: Array, found: GroupSurvey, depths: Array, common: Preprocessing
+    source: Source, rows: Array, found: GroupSurvey, depths: Array, common: Preprocessing
 ) -> Preprocessing:
-    """A group's own part of the preprocessing. With TMM, its rows' `depths` are corrected in place."""
+    """A group's own part of the preprocessing."""
     if not needs_normalising(common.scale):
         return common
     seen, share = found.detected / len(rows), found.statistics.mean
     columns = {"share": share * seen / (share @ seen) if common.has_gaps else share, "detected": seen}
     depth_table = pd.DataFrame({"gene": source.genes.names, "gene_id": source.genes.ids, **columns})
-    own = replace(common, target_sum=float(np.median(depths[rows])), depth=depth_table)
+    return replace(common, target_sum=float(np.median(depths[rows])), depth=depth_table)
+
+
+def _normalisations(
+    runner: Runner, source: Source, rows: list[Array], survey: Survey, depths: Array, common: Preprocessing
+) -> list[Preprocessing]:
+    """For each group's rows. With TMM, their `depths` are corrected in place."""
+    filled = [group for group, members in enumerate(rows) if len(members)]
+    steps = [common] * len(rows)
+    for group in filled:
+        steps[group] = _normalisation(source, rows[group], survey.groups[group], depths, common)
     if common.size_factors != "tmm":
-        return own
-    depths[rows], reference, factor = robust_depths(runner, source.expression.matrix, rows, found.detected > 0)
-    return replace(own, depth=depth_table.assign(reference=reference), reference_factor=factor)
+        return steps
+    seen = [survey.groups[group].detected > 0 for group in filled]
+    robust = robust_depths(runner, source.expression.matrix, [rows[group] for group in filled], seen)
+    for group, found in zip(filled, robust, strict=True):
+        depths[rows[group]] = found.depths
+        table = steps[group].depth
+        assert table is not None
+        table = table.assign(reference=found.reference)
+        steps[group] = replace(steps[group], depth=table, reference_factor=found.reference_factor)
+    return steps
 
 
 def _common_preprocessing(
@@ -214,12 +231,7 @@ def build_study(runner: Runner, inputs: Inputs) -> Study:
         log.info("%s holds %s (--input-scale %s).", original.name, SCALE_NAMES[survey.scale], survey.scale)
 
     subsets, depth = [Subset(table.members(group)) for group in range(len(members))], KnownDepth(depths)
-    steps = [
-        _normalisation(runner, source, subset.rows, survey.groups[group], depths, common)
-        if len(subset.rows)
-        else common
-        for group, subset in enumerate(subsets)
-    ]
+    steps = _normalisations(runner, source, [subset.rows for subset in subsets], survey, depths, common)
     chooser = VariableGeneChooser(runner, matrix, survey, rules.n_top)
     chooser.read_logged(subsets, [Normaliser(None, each.target_sum, depth) for each in steps])
     as_given = survey.scale == "asis" and not options.n_top_genes

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,15 @@ from .tested_values import (
 
 # Groups share a pass while their rows together have no more values than this.
 _VALUES_IN_PASS = 100_000_000
+
+
+class Unscaled(NamedTuple):
+    """A group's values as they were read."""
+
+    group: GroupStudy
+    scaled: Callable[[], TestedValues]  # to be called once, in any process
+    size: int  # in bytes
+    is_whole: bool  # whether every unit is held
 
 
 def _columns_of(columns: Array, piece: Piece) -> Rows:
@@ -70,7 +80,7 @@ def _tested_columns(group: GroupStudy, detected: Array, n_units: int, are_sample
     return np.union1d(np.flatnonzero(group.testable & is_detected(detected, n_units, are_samples)), group.genes)
 
 
-def _pooled(runner: Runner, study: Study, group: GroupStudy) -> TestedValues:
+def _pooled(runner: Runner, study: Study, group: GroupStudy) -> Unscaled:
     design, steps = group.design, group.preprocessing
     require_memory(
         24 * len(design.pooled.rows) * len(group.testable),
@@ -83,29 +93,25 @@ def _pooled(runner: Runner, study: Study, group: GroupStudy) -> TestedValues:
         codes = pool_codes(study.table, design.rows[design.pooled.rows])
         sums = np.array([group.sums.of_pool(code) for code in codes.tolist()])
     columns = _tested_columns(group, detections(sums), len(sums), are_samples=True)
-    return pooled_values(design, steps, columns, sums, by_totals=study.options.size_factors == "total")
+    scaled = partial(pooled_values, design, steps, columns, sums, by_totals=study.options.size_factors == "total")
+    return Unscaled(group, scaled, sums.nbytes, is_whole=True)
 
 
-def _in_one_pass(
-    runner: Runner, study: Study, batch: list[tuple[GroupStudy, Array, Array]]
-) -> Iterator[tuple[GroupStudy, TestedValues]]:
+def _in_one_pass(runner: Runner, study: Study, batch: list[tuple[GroupStudy, Array, Array]]) -> Iterator[Unscaled]:
     found = read_dense(runner, study.matrix, [(group.design.rows[held], columns) for group, held, columns in batch])
     for group, held, columns in batch:
-        depths = group.depth.depths[group.design.rows]
-        yield (
-            group,
-            tested_values(group.design, group.preprocessing, columns, held, found.pop(0), depths, group.facts.depth),
-        )
+        design, stored = group.design, found.pop(0)
+        depths = group.depth.depths[design.rows]
+        scaled = partial(tested_values, design, group.preprocessing, columns, held, stored, depths, group.facts.depth)
+        yield Unscaled(group, scaled, stored.nbytes, is_whole=len(held) == len(design.rows))
 
 
-def tested_values_of(
-    runner: Runner, study: Study, groups: Sequence[GroupStudy]
-) -> Iterator[tuple[GroupStudy, TestedValues]]:
+def read_for_tests(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[Unscaled]:
     batch: list[tuple[GroupStudy, Array, Array]] = []
     for group in groups:
         design, steps = group.design, group.preprocessing
         if is_pooled_for_tests(design):
-            yield group, _pooled(runner, study, group)
+            yield _pooled(runner, study, group)
             continue
         columns = _tested_columns(group, group.detected, len(design.rows), bool(steps.rows_are_samples))
         # Sums cannot stand in for the rows where each gene has gaps or a Cox model of its own.

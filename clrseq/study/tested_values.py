@@ -155,7 +155,7 @@ def pooled_values(design: Design, steps: Preprocessing, columns: Array, sums: Ar
     if steps.target_sum:
         steps = replace(steps, target_sum=float(np.median(totals)), size_factors="total" if by_totals else "tmm")
         if not by_totals:
-            depths = robust_depths(Runner(), MemoryMatrix(sums), pools, detections(sums) > 0)[0]
+            depths = robust_depths(Runner(), MemoryMatrix(sums), [pools], [detections(sums) > 0])[0].depths
     else:
         sums = sums / np.bincount(design.pool)[:, None]
     return tested_values(design.pooled, steps, columns, pools, sums[:, columns], depths, totals)

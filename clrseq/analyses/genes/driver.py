@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,14 @@ import pandas as pd
 from ...core.arrays import Array
 from ...core.options.fitting import FitOptions
 from ...core.resources import threads_for
-from ...io.passes.runner import Runner
+from ...io.gene_names import GeneNames
+from ...io.passes.runner import Job, Runner
 from ...linear_model import benjamini_hochberg
 from ...linear_model.splines import natural_spline
 from ...results.columns import COLUMNS
 from ...results.gene_sections import GeneTests
 from ...study.design.design import Design
-from ...study.held import tested_values_of
+from ...study.held import Unscaled, read_for_tests
 from ...study.study import GroupStudy, Study
 from ...study.tested_values import TestedValues
 from .curves import knots_for
@@ -50,27 +52,40 @@ def axes_for(tested: TestedValues, options: FitOptions) -> Array:
     return shared_axes(tested)
 
 
-def testers(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[tuple[GroupStudy, Tester]]:
+def _held_tester(scaled: Callable[[], TestedValues], options: FitOptions) -> Tester:
+    tested = scaled()
+    with threads_for(tested.held.size):
+        axes = axes_for(tested, options).astype(tested.held.dtype)
+        scores = (np.nan_to_num(tested.held) if np.isnan(tested.held.sum()) else tested.held) @ axes
+    return Tester(tested, Values(tested.held, tested.weights), scores.astype(float), options)
+
+
+def _tester_makers(
+    runner: Runner, study: Study, groups: Sequence[GroupStudy]
+) -> Iterator[tuple[Unscaled, Callable[[], Tester]]]:
     """Groups that cannot be held whole come last, since they share a pass."""
     options, waiting, requests = study.options, [], []
-    for group, tested in tested_values_of(runner, study, groups):
+    for read in read_for_tests(runner, study, groups):
+        if read.is_whole:
+            yield read, partial(_held_tester, read.scaled, options)
+            continue
+        tested = read.scaled()
         with threads_for(tested.held.size):
-            axes = axes_for(tested, options)
-        if tested.is_whole:
-            scores = np.nan_to_num(tested.held, copy=group.preprocessing.has_gaps) @ axes.astype(tested.held.dtype)
-            yield group, Tester(tested, Values(tested.held, tested.weights), scores.astype(float), options)
-        else:
-            waiting.append(group)
-            requests.append(Request(tested, _variables(tested.design, options), axes))
-    for group, request, (values, scores) in zip(waiting, requests, stream(runner, study.matrix, requests), strict=True):
-        yield group, Tester(request.tested, values, scores, options)
+            requests.append(Request(tested, _variables(tested.design, options), axes_for(tested, options)))
+        waiting.append(read)
+    for read, request, (values, scores) in zip(waiting, requests, stream(runner, study.matrix, requests), strict=True):
+        yield read, partial(Tester, request.tested, values, scores, options)
 
 
-def _test_group(study: Study, group: GroupStudy, tester: Tester, also: Array) -> TestedGenes:
+def testers(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -> Iterator[tuple[GroupStudy, Tester]]:
+    return ((read.group, make()) for read, make in _tester_makers(runner, study, groups))
+
+
+def _test_group(genes: GeneNames, tester: Tester, also: Array, is_log2: bool) -> TestedGenes:
     columns, design = tester.tested.columns, tester.tested.design
-    names = {"gene": study.genes.names[columns], "gene_id": study.genes.ids[columns]}
+    names = {"gene": genes.names[columns], "gene_id": genes.ids[columns]}
     tables, profiles, evidence = [], [], []
-    for index, response in enumerate(study.options.response):
+    for index, response in enumerate(tester.options.response):
         result = run_tests(tester, index)
         tables.append(pd.DataFrame(names | result.columns).assign(response=response))
         profiles.append(profiles_of(tester, index, result, names["gene"], np.searchsorted(columns, also[:, index])))
@@ -82,13 +97,21 @@ def _test_group(study: Study, group: GroupStudy, tester: Tester, also: Array) ->
         table[name] = pd.Categorical(table[name], pd.Index(table[name].unique(), dtype=object))
     tests = GeneTests(
         table=table,
-        is_log2=group.preprocessing.log_base is not None,
+        is_log2=is_log2,
         shared_dims=tester.shared.shape[1],
         has_own_slopes=design.unit.endswith("_samples") and design.n_units(cases=True) > 1,
         profiles=profiles,
         evidence=evidence,
     )
     return TestedGenes(columns, tests)
+
+
+def _numbered_tests(
+    index: int, genes: GeneNames, make_tester: Callable[[], Tester], also: Array, is_log2: bool
+) -> tuple[int, TestedGenes]:
+    tester = make_tester()
+    with threads_for(tester.tested.held.size):
+        return index, _test_group(genes, tester, also, is_log2)
 
 
 def _with_global_fdr(results: list[TestedGenes]) -> list[TestedGenes]:
@@ -103,9 +126,14 @@ def _with_global_fdr(results: list[TestedGenes]) -> list[TestedGenes]:
 
 def run_gene_tests(runner: Runner, study: Study, profiled: Mapping[int, Array]) -> list[TestedGenes]:
     """Of the groups in `profiled`, which names further columns whose values to keep: genes × responses."""
-    found = {}
-    for group, tester in testers(runner, study, [group for group in study.groups if group.index in profiled]):
-        with threads_for(tester.tested.held.size):
-            found[group.index] = _test_group(study, group, tester, profiled[group.index])
+
+    def jobs() -> Iterator[Job[tuple[int, TestedGenes]]]:
+        for read, make_tester in _tester_makers(
+            runner, study, [each for each in study.groups if each.index in profiled]
+        ):
+            index, is_log2 = read.group.index, read.group.preprocessing.log_base is not None
+            yield Job(partial(_numbered_tests, index, study.genes, make_tester, profiled[index], is_log2), read.size)
+
+    found = dict(runner.each(jobs(), len(profiled), "Testing groups"))
     results = [found[index] for index in profiled]
     return _with_global_fdr(results) if study.options.split_by else results

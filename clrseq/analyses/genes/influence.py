@@ -47,5 +47,8 @@ def driving_units(regression: Regression, test: Estimate) -> Array:
         t = varies * xy / np.sqrt(np.maximum(xx * yy - xy**2, 1e-12 * xx[-1] * yy[-1] + 1e-300))
         shares = np.where(regression.units[:, None] < 0, 1, t[:-1] / np.where(t[-1] == 0, np.inf, t[-1]))
         kept[genes], found[genes] = shares.min(axis=0), regression.units[shares.argmin(axis=0)]
-    without = replace(test, effect=test.effect * np.maximum(kept, 0))
-    return np.where((kept < _LOST) & (without.pval > FDR * passes.mean()), found, -1)
+    doubtful = np.flatnonzero(kept < _LOST)
+    without = test.of_genes(doubtful)
+    without = replace(without, effect=without.effect * np.maximum(kept[doubtful], 0))
+    driven = doubtful[without.pval > FDR * passes.mean()]
+    return np.where(np.isin(np.arange(len(found)), driven), found, -1)

@@ -36,7 +36,7 @@ class Slope:
 
     def widened(self, test: Estimate) -> Estimate:
         """With p-values that allow for skewness."""
-        return replace(test, widening=self.main.widening(test.effect[None], test.pval))
+        return test.widened(self.main.widening(test.effect[None], test.pval))
 
     def test(self, trend: Array | None) -> Estimate:
         return self.widened(self.moderated_test(trend))

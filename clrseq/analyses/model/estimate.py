@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,9 +25,10 @@ from ...core.errors import ClrseqError, UnfittableError
 from ...core.notices import track
 from ...core.options.fitting import FitOptions
 from ...core.resources import threads_for
-from ...io.passes.runner import Runner
+from ...io.passes.runner import Job, Runner
 from ...results.sections import CrossValidation
 from ...study.gather import Gathered, gather, request_for
+from ...study.preprocess.normalise import KnownDepth
 from ...study.preprocess.preprocessing import Preprocessing
 from ...study.study import GroupStudy, Study, reason_to_skip
 from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
@@ -131,6 +134,16 @@ def _estimate(group: GroupStudy, fold: Array, gathered: Gathered, options: FitOp
     )
 
 
+def _estimate_or_reason(
+    group: GroupStudy, fold: Array, gathered: Gathered, options: FitOptions, n_groups: int
+) -> Estimate | str:
+    try:
+        with threads_for(len(fold) * len(group.genes)), em.expecting_fits(n_groups * (1 + FIT_FOLDS)):
+            return _estimate(group, fold, gathered, options)
+    except UnfittableError as error:
+        return reason_to_skip(error, options)
+
+
 def estimate_all(runner: Runner, study: Study) -> tuple[list[Estimate], dict[int, str]]:
     """The estimates, and for every other group the reason why it has none."""
     options, skipped = study.options, dict(study.skipped)
@@ -144,15 +157,22 @@ def estimate_all(runner: Runner, study: Study) -> tuple[list[Estimate], dict[int
         # A count is fitted by its logarithm, which the moments do not hold.
         needs_rows = options.family == "poisson" and not design.judged_by_means
         requests.append(replace(request, form="rows") if needs_rows else request)
-    estimates, studies = [], gather(runner, matrix, requests) if requests else iter(())
-    for group, request in zip(study.groups, requests, strict=True):
-        gathered = next(studies)
-        try:
-            with threads_for(len(request.rows) * request.n_genes):
-                estimates.append(_estimate(group, request.block, gathered, options))
-        except UnfittableError as error:
-            skipped[group.index] = reason_to_skip(error, options)
-        del gathered
+
+    def jobs() -> Iterator[Job[Estimate | str]]:
+        studies = gather(runner, matrix, requests) if requests else iter(())
+        for group, request in zip(study.groups, requests, strict=True):
+            # The depths span every group's rows, and the model needs neither them nor the sums.
+            light = replace(group, depth=KnownDepth(np.empty(0)), sums=None)
+            run = partial(_estimate_or_reason, light, request.block, next(studies), options, len(requests))
+            yield Job(run, request.bytes)
+            del run
+
+    estimates = []
+    for group, found in zip(study.groups, runner.each(jobs(), len(requests), "Fitting groups"), strict=True):
+        if isinstance(found, str):
+            skipped[group.index] = found
+        else:
+            estimates.append(replace(found, group=group))
     if not estimates:
         labels = study.table.groups.names
         reasons = (f"\n  {labels[index]}: {why}" for index, why in sorted(skipped.items())[:10])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...io.matrix import Matrix
 from ...io.passes.by_group import collect_by_group, total_by_group
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Piece, Subset
-from ...results.changes import changed, witnessed
+from ...results.changes import changed, with_all_rows, witnessed
 from ...results.record import Record
 from ...results.reopening import FittedData
 from ...study.design.design import Design
@@ -82,11 +82,7 @@ class _Group(FittedData):
 
     def matrix_for(self, groups: Sequence[_Group]) -> Matrix:
         """It checks all their rows as it is read."""
-        witnesses = [each.fit.witness for each in groups]
-        rows = np.concatenate([each.rows for each in witnesses])
-        signatures = np.concatenate([each.signatures for each in witnesses])
-        witness = replace(self.fit.witness, rows=rows, signatures=signatures)
-        return witnessed(*self._input, replace(self.fit, witness=witness))
+        return witnessed(*self._input, with_all_rows([each.fit for each in groups]))
 
     def read(self, piece: Piece) -> tuple[Array, Array, Array]:
         """The tested genes' stored values, and each row's depth and total."""

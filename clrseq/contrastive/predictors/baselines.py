@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.processes import refits
 from ..blocks import refit_bytes
 from ..fitted import Predictor
 from ..moments import StudyMoments
 from ..problem import isolate, own_offsets
 from ..resampling.folds import Folds, squared_errors
-from ..resampling.refits import refits
 
 
 def _ridge_shrinkage(values: Array, explained: Array, squares: float, df: int) -> Array:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array, Rows, indicator, mean_by, orthonormal, with_intercept
+from ...core.processes import refits
 from .. import em
 from ..dimensions import Setting, clip
 from ..moments import StudyMoments
 from ..problem import Problem, pose
 from ..solver import best_start
 from ..subspace import Subspace
-from .refits import refits
 
 _TOLERANCE = 1e-3
 _MAX_STEPS = 60

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import UnfittableError
+from ...core.processes import refits
 from ..blocks import refit_bytes
 from ..dimensions import Dims, Setting, clip, comfortable
 from ..fitted import Model
 from ..problem import Problem, pose, remove_offsets
 from .folds import Folds, HeldOut, hold_out, squared_errors
-from .refits import refits
 
 GRID = (1, 2, 3, 5, 8, 12)
 # Of settings whose R² is this close to the best, the simplest is chosen.

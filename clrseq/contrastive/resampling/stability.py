@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, robust_z
 from ...core.errors import UnfittableError
+from ...core.processes import refits
 from ..blocks import Blocks, in_own_span, refit_bytes
 from ..dimensions import Setting, clip
 from ..moments import StudyMoments
@@ -17,7 +18,6 @@ from ..scores import associations
 from ..solver import solve
 from ..subspace import Subspace, covariances, leading_eigenvectors
 from .folds import refit_tolerance
-from .refits import refits
 
 _OUTLIER_Z = 3.5
 _SPARE_COMPONENTS = 4

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array, Rows
 from ...core.notices import progress
+from ...core.processes import in_order
 from ..matrix import Range
 
 T = TypeVar("T")
@@ -43,17 +43,6 @@ class Piece:
     rows: Array
     columns: tuple[Array, ...]
     values: Rows
-
-
-def in_order(submit: Callable[[T], Any], items: Iterable[T], window: int) -> Iterator[Any]:
-    """Results in the order of `items`, with few in flight: sums repeat exactly and memory stays flat."""
-    pending: deque[Future[Any]] = deque()
-    for item in items:
-        pending.append(submit(item))
-        if len(pending) > window:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 @dataclass(frozen=True)

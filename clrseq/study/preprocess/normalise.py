@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Array, Rows, dense, gaps_as_zeros, row_sums, stored_values, with_values
 from ...io.matrix import Matrix
+from ...io.passes.by_group import collect_by_group
 from ...io.passes.runner import Runner
 from ...io.passes.stream import Piece, Subset
 from .size_factors import reference_row, tmm_factors, upper_quartile_shares
@@ -75,20 +77,33 @@ class Normaliser:
         return np.where(np.isnan(dense(rows)), self.fill, dense(rows))
 
 
-def robust_depths(runner: Runner, matrix: Matrix, rows: Array, seen: Array) -> tuple[Array, Array, float]:
-    """Each row's total times its TMM factor; the reference sample; and that sample's own factor.
+def _quartile_shares(seen: Array, piece: Piece) -> tuple[Array]:
+    return (upper_quartile_shares(gaps_as_zeros(piece.values), seen),)
 
-    The factors' geometric mean is 1. `seen` marks the genes that some row has.
-    """
 
-    def for_rows(function: Callable[[Rows], Array]) -> Array:
-        parts = runner.map(
-            matrix, [Subset(rows)], lambda piece: function(gaps_as_zeros(piece.values)), "Finding size factors"
-        )
-        return np.concatenate(list(parts))
+def _totals_and_factors(reference: Array, piece: Piece) -> tuple[Array, Array]:
+    rows = gaps_as_zeros(piece.values)
+    return row_sums(rows), tmm_factors(rows, reference)
 
-    chosen = int(rows[reference_row(for_rows(lambda values: upper_quartile_shares(values, seen)))])
-    reference = dense(gaps_as_zeros(matrix.read(chosen, chosen + 1)))[0].astype(float)
-    totals, factors = for_rows(lambda values: np.c_[row_sums(values), tmm_factors(values, reference)]).T
-    own = float(np.exp(-np.log(factors).mean()))
-    return totals * factors * own, reference, own
+
+class RobustDepths(NamedTuple):
+    depths: Array  # each row's total times its TMM factor; the factors' geometric mean is 1
+    reference: Array  # the sample that the others were set against
+    reference_factor: float
+
+
+def robust_depths(runner: Runner, matrix: Matrix, rows: Sequence[Array], seen: Sequence[Array]) -> list[RobustDepths]:
+    """For each group of rows, in two passes that all share. `seen` marks the genes that some row of a group has."""
+
+    def by_group(function: Callable, own: Sequence[Array]) -> list[list[Array]]:
+        functions = [partial(function, each) for each in own]
+        return collect_by_group(runner, matrix, list(map(Subset, rows)), functions, "Finding size factors")
+
+    shares = by_group(_quartile_shares, seen)
+    chosen = [int(members[reference_row(own)]) for members, (own,) in zip(rows, shares, strict=True)]
+    references = [dense(gaps_as_zeros(matrix.read(row, row + 1)))[0].astype(float) for row in chosen]
+    found = []
+    for reference, (totals, factors) in zip(references, by_group(_totals_and_factors, references), strict=True):
+        own = float(np.exp(-np.log(factors).mean()))
+        found.append(RobustDepths(totals * factors * own, reference, own))
+    return found

@@ -219,7 +219,7 @@ def test_refits_in_the_samples_span_and_on_two_cores_change_nothing(monkeypatch)
         cv = clrseq.cv(fit, dims=[1, 2], folds=4, threads=threads)
         return cv, *clrseq.test(fit, permutations=19, bootstraps=6, threads=threads)
 
-    monkeypatch.setattr("clrseq.contrastive.resampling.refits._SECONDS_WORTH_FORKING", 0)
+    monkeypatch.setattr("clrseq.core.processes._SECONDS_WORTH_FORKING", 0)
     alone, forked = results(1), results(2)
     for module in ("folds", "stability"):
         monkeypatch.setattr(f"clrseq.contrastive.resampling.{module}.in_own_span", lambda study: (study, None))

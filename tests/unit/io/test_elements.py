@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from helpers import FLAGS, bulk_counts, read, write
 
-from clrseq.io.store import read_element, write_element
+from clrseq.io.store import element_writer, read_element
 from clrseq.io.table_output import write_table
 from clrseq.io.update import Update
 
@@ -27,6 +27,9 @@ ELEMENTS = {
     "scalars": {"text": "é", "blank": "", "int": 3, "float": np.float32(0.5), "bool": True, "none": None},
     "arrays": {"by columns": np.arange(6, dtype=np.int8).reshape(2, 3).T, "empty": np.empty((0, 2))},
     "texts": {"fixed": np.array(["a", "ßc"]), "none": np.empty(0, object), "list": ["a", "b"]},
+    "repeats": {
+        name: np.arange(1500).astype(str).astype(object)[::step] for name, step in zip("abc", (1, -1, 1), strict=True)
+    },
     "table": TABLE,
     "named index": TABLE.set_axis(pd.Index(["x", "y"], dtype=object, name="gene")),
     "no rows": TABLE.iloc[:0],
@@ -44,7 +47,7 @@ def layout(element):
 @pytest.mark.parametrize("name", ELEMENTS)
 def test_elements_are_written_and_read_as_anndata_does(name, out):
     with h5py.File(out, "w") as file, anndata.settings.override(allow_write_nullable_strings=True):
-        write_element(file, "ours", ELEMENTS[name])
+        element_writer().write(file, "ours", ELEMENTS[name])
         anndata.io.write_elem(file, "theirs", ELEMENTS[name])
         assert layout(file["ours"]) == layout(file["theirs"])
         found, expected = read_element(file["theirs"]), anndata.io.read_elem(file["theirs"])
