@@ -38,7 +38,10 @@ def cells(scratch):
     flags = [*BY_DONOR, "--results-only"]
     small, large = (fit(scratch, f"csr_{count}", flags) for count in (200_000, 2_000_000))
     workers = fit(scratch, "csr_2000000", [*flags, "--workers", "2"])
-    rows = [("`fit --results-only`", large, "200,000 cells", small), ("With two Dask workers", workers, "Threads", large)]
+    rows = [
+        ("`fit --results-only`", large, "200,000 cells", small),
+        ("With two Dask workers", workers, "Threads", large),
+    ]
     table("2,000,000 cells, uncompressed", rows)
 
 

@@ -12,6 +12,8 @@ from scipy import sparse
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = Any  # a dense array or a SciPy sparse matrix
 
+_VALUES_IN_CACHE = 250_000
+
 
 def dense(rows: Rows) -> Array:
     return rows.toarray() if sparse.issparse(rows) else rows
@@ -47,6 +49,14 @@ def row_sums(rows: Rows) -> Array:
     sums, filled = np.zeros(rows.shape[0]), np.flatnonzero(np.diff(rows.indptr))
     sums[filled] = np.add.reduceat(rows.data, rows.indptr[filled], dtype=np.float64)
     return sums
+
+
+def weighted_squares(rows: Array, weights: Array) -> Array:
+    """Each column's sum of squares, in double precision."""
+    total, step = np.zeros(rows.shape[1]), max(1, _VALUES_IN_CACHE // max(rows.shape[1], 1))
+    for start in range(0, len(rows), step):
+        total += weights[start : start + step] @ np.square(rows[start : start + step], dtype=float)
+    return total
 
 
 def detections(rows: Rows) -> Array:

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .errors import ClrseqError
@@ -60,29 +61,48 @@ def _run(places: range) -> list:
         return [_task(place) for place in places]
 
 
+def _free_cores(bytes_each: float) -> int:
+    can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    return min(granted_threads(), int(available_memory() / 2 / bytes_each)) if can_fork else 1
+
+
+@contextmanager
+def _forked(task: Callable[[int], Any], workers: int) -> Iterator[Callable[[range], Future[list]]]:
+    """Gives the way to start the task on some numbers."""
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, (task, os.getpid()))
+
+    def submit(numbers: range) -> Future[list]:
+        with warnings.catch_warnings(), at_most_threads(1):
+            warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+            return pool.submit(_run, numbers)
+
+    try:
+        yield submit
+    except BrokenProcessPool:
+        raise ClrseqError("A process was killed, most likely for want of memory. Run again with --threads 1.") from None
+    except BaseException:
+        # Work under way would otherwise hold up the error, or the user's interrupt.
+        for process in list(pool._processes.values()):
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def in_processes(function: Callable[[T], R], items: Sequence[T], bytes_each: float) -> Iterator[R]:
     """The function's results, in order. It must draw no random numbers of its own, and give no notices."""
     began = time.perf_counter()
     yield from map(function, items[:1])
     seconds, rest = time.perf_counter() - began, items[1:]
-    can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
-    workers = min(granted_threads(), len(rest), int(available_memory() / 2 / bytes_each)) if can_fork else 1
+    workers = min(_free_cores(bytes_each), len(rest)) if rest else 1
     if workers < 2 or seconds * len(rest) < _SECONDS_WORTH_FORKING:
         yield from map(function, rest)
         return
     size = max(1, int(_SECONDS_IN_BATCH / seconds))
     batches = (range(len(rest))[start : start + size] for start in range(0, len(rest), size))
-    inherited = (lambda place: function(rest[place]), os.getpid())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, inherited)
-    try:
-        with at_most_threads(1), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
-            for results in in_order(lambda batch: pool.submit(_run, batch), batches, 3 * workers):
-                yield from results
-    except BrokenProcessPool:
-        raise ClrseqError("A process was killed, most likely for want of memory. Run again with --threads 1.") from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with _forked(lambda place: function(rest[place]), workers) as submit:
+        for results in in_order(submit, batches, 3 * workers):
+            yield from results
 
 
 def refits(function: Callable[[T], R], items: Sequence[T], label: str, bytes_each: float = 2e8) -> Iterator[R]:

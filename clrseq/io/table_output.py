@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import os
+import re
 import shutil
 import sys
+from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
@@ -39,23 +41,44 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def _texts_of(column: pd.Series) -> list:
-    values = column.to_numpy(object, copy=True)
-    known = column.notna().to_numpy()
-    values[~known] = ""
-    if column.dtype.kind == "f":
-        values[known] = list(map(_NUMBER_FORMAT.__mod__, values[known].tolist()))
-    return values.tolist()
+def _numbers_as_text(columns: pd.DataFrame, separator: str) -> list[str]:
+    """For each row, its cells in these columns, already joined."""
+    row = separator.join([_NUMBER_FORMAT] * columns.shape[1])
+    values = columns.to_numpy(float, na_value=np.nan).ravel().tolist()
+    return ("\n".join([row] * len(columns)) % tuple(values)).replace("nan", "").split("\n")
+
+
+def _quoted(cells: list[str], separator: str) -> list[str]:
+    special = re.compile(f'[{separator}"\r\n]')
+    if not special.search("".join(cells)):
+        return cells
+    return ['"' + cell.replace('"', '""') + '"' if special.search(cell) else cell for cell in cells]
+
+
+def _lines(table: pd.DataFrame, separator: str) -> Iterator[str]:
+    parts = []
+    for is_float, places in groupby(range(table.shape[1]), lambda place: table.dtypes.iloc[place].kind == "f"):
+        columns = table.iloc[:, list(places)]
+        if is_float:
+            parts.append(_numbers_as_text(columns, separator))
+            continue
+        for _, column in columns.items():
+            cells = np.where(column.isna(), "", column.to_numpy(object))
+            parts.append(_quoted(list(map(str, cells.tolist())), separator))
+    return map(separator.join, zip(*parts, strict=True))
 
 
 def _write_rows(table: pd.DataFrame, file: TextIO, separator: str, header: bool = True) -> None:
-    """As pandas' `to_csv` does, which takes four times as long over the numbers."""
-    writer = csv.writer(file, delimiter=separator, lineterminator=os.linesep)
+    """As pandas' `to_csv` does, which takes several times as long over the numbers."""
+
+    def text_from(start: int) -> str:
+        # A blank line would not be read as a row.
+        lines = _lines(table.iloc[start : start + _ROWS_AT_ONCE], separator)
+        return "".join([(line or '""') + "\n" for line in lines])
+
     if header:
-        writer.writerow(table.columns)
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [_texts_of(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
-        writer.writerows(zip(*columns, strict=True))
+        file.write(separator.join(_quoted(list(map(str, table.columns)), separator)) + "\n")
+    file.writelines(map(text_from, range(0, len(table), _ROWS_AT_ONCE)))
 
 
 def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:

@@ -36,8 +36,15 @@ _SKETCH_SIZE = 24
 
 def _thresholded(products: Array, gene_squares: Array, response_squares: Array, df: Array) -> Array:
     squares = products**2
-    t = products * np.sqrt(df / np.maximum(gene_squares * response_squares - squares, 1e-9 * squares + 1e-300))
-    return t - np.clip(t, -_LEAST_T, _LEAST_T)
+    left = gene_squares * response_squares
+    left -= squares
+    squares *= 1e-9
+    squares += 1e-300
+    t = np.divide(df, np.maximum(left, squares, out=left), out=left)
+    np.sqrt(t, out=t)
+    t *= products
+    t -= np.clip(t, -_LEAST_T, _LEAST_T, out=squares)
+    return t
 
 
 def _crowding(rows: Array, weights: Array) -> Array:
@@ -45,12 +52,15 @@ def _crowding(rows: Array, weights: Array) -> Array:
 
     Dividing by this gives a small programme as much say in the score as a large one.
     """
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-30)
     size, members = np.abs(weights), np.flatnonzero(weights)
     if not len(members):
         return np.ones(len(weights))
+    lengths = np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-30)
     chosen = rows.take(members, axis=1)
-    crowding = np.einsum("ij,ij->j", (chosen * size[members]) @ chosen.T @ rows, rows)
+    chosen *= np.sqrt(size[members]) / lengths[members]
+    between, crowding = chosen @ chosen.T, np.empty(len(weights))
+    for block in gene_blocks(len(weights), len(rows)):
+        crowding[block] = np.einsum("ij,ij->j", between @ rows[:, block], rows[:, block]) / lengths[block] ** 2
     return np.maximum(crowding - size.sum() / len(rows), size + _LEAST_CROWDING * crowding[members].mean())
 
 
@@ -61,13 +71,13 @@ def _signatures(cases: Residuals, response: Array, fold: Array, some_rows: Array
 
     def outside(values: Array) -> Array:
         sums = in_fold @ values
-        return sums.sum(axis=0) - sums
+        return np.subtract(sums.sum(axis=0), sums, out=sums)
 
     df = np.maximum(outside(1 / cases.weights) * cases.df / len(fold) - 1, 1)[:, None]
     response_squares = outside(response**2)[:, None]
     weights = np.empty((len(df), cases.values.shape[1]), cases.values.dtype)
     for block in gene_blocks(weights.shape[1], 4 * len(fold)):
-        values = cases.values[:, block].astype(float)
+        values = cases.values[:, block].astype(float, copy=False)
         weights[:, block] = _thresholded(outside(response[:, None] * values), outside(values**2), response_squares, df)
     weights /= _crowding(some_rows, weights[-1])
     weights /= np.maximum(np.abs(weights).sum(axis=1, keepdims=True), 1e-30)
@@ -86,7 +96,8 @@ def _mean(products: Array, weights: Array, summing: Array) -> tuple[Mean, Array]
     total = np.maximum(weights.sum(axis=0), 1e-300)
     sums = summing @ products
     value = sums.sum(axis=0) / total
-    errors = (sums - value * weights) / total
+    errors = sums - value * weights
+    errors /= total
     count = np.broadcast_to(np.count_nonzero(weights, axis=0), len(value))
     squares = errors * errors
     mean = Mean(
@@ -112,7 +123,7 @@ def _score_group(group: Residuals, signatures: Array, fold: Array, units: Array)
     n_genes = signatures.shape[1]
     score, observed_share = np.zeros(len(fold)), np.zeros(len(fold))
     for block in gene_blocks(n_genes, len(fold)):
-        weights = signatures[fold, block]
+        weights = signatures[:, block].take(fold, axis=0)
         score += np.einsum("ij,ij->i", group.values[:, block], weights)
         if group.observed is not None:
             observed_share += np.einsum("ij,ij->i", group.observed[:, block], np.abs(weights))
@@ -123,8 +134,10 @@ def _score_group(group: Residuals, signatures: Array, fold: Array, units: Array)
 
     means, sketches, whole = [], [], np.zeros(len(fold))
     for block in gene_blocks(n_genes, len(fold)):
-        values, weights = group.values[:, block], signatures[fold, block]
-        products = values * (score[:, None] - weights * values) * gain[:, None]
+        values, weights = group.values[:, block], signatures[:, block].take(fold, axis=0)
+        products = score[:, None] - weights * values
+        products *= values
+        products *= gain[:, None]
         whole += np.einsum("ij,ij->i", weights, products)
         observed = np.ones((len(fold), 1)) if group.observed is None else group.observed[:, block]
         mean, errors = _mean(products, observed, summing)
@@ -153,7 +166,7 @@ def sharing_of(tested: TestedValues, response: int, within_samples: bool) -> tup
 
     scale = common_scale(cases, controls)
     for group in (cases, controls):
-        group.values[:] *= scale
+        group.values[:] *= scale.astype(group.values.dtype)
     known, fold = np.unique(units[0], return_inverse=True)
     fold = fold if len(known) <= _MOST_LEFT_OUT_ALONE else fold % _FOLDS
     # A donor in both groups is scored in both by the signature that the other donors give.

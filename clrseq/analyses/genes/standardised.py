@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, mean_by
+from ...core.arrays import Array, mean_by, weighted_squares
 from ...linear_model.fitting import residuals
 from ...linear_model.sums import nuisance_basis
 from ...study.tested_values import TestedValues
@@ -50,7 +50,7 @@ class Residuals:
 
 def common_scale(cases: Residuals, controls: Residuals) -> Array:
     """One over each gene's standard deviation within the two groups."""
-    squares = sum(np.einsum("ij,ij,i->j", each.values, each.values, each.weights) for each in (cases, controls))
+    squares = weighted_squares(cases.values, cases.weights) + weighted_squares(controls.values, controls.weights)
     count = sum(len(each.rows) if each.observed is None else each.observed.sum(axis=0) for each in (cases, controls))
     variance = squares / np.maximum(count - 2, 1)
     if not (variance > 0).any():
@@ -70,9 +70,11 @@ def shared_axes(tested: TestedValues) -> Array:
     if count < 1 or not controls.values.any():
         return np.empty((n_genes, 0))
     scale = common_scale(cases, controls)
+    del cases
     some = np.argsort(np.argsort(design.shuffled)[controls.rows])[:_MOST_CONTROLS_FOR_COMPONENTS]
     rows = controls.values[some]
-    rows *= scale * np.sqrt(controls.weights[some, None])
+    rows *= scale.astype(rows.dtype)
+    rows *= np.sqrt(controls.weights[some, None]).astype(rows.dtype)
     variances, directions = np.linalg.eigh((rows @ rows.T).astype(float))
     leading = np.flatnonzero(variances > 1e-6 * variances[-1])[::-1][:count]
     return scale[:, None] * (rows.T @ directions[:, leading].astype(rows.dtype)) / np.sqrt(variances[-1] * n_genes)

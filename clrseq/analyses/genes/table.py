@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +14,7 @@ from scipy.special import stdtrit
 
 from ...core.arrays import Array
 from ...core.options.fitting import FitOptions
+from ...core.resources import granted_threads
 from ...linear_model import Estimate, benjamini_hochberg, t_test
 from ...linear_model.fdr import FDR
 from ...linear_model.moderation import binned_trend, typicality
@@ -22,13 +27,15 @@ from .curves import curve_columns, fit_curves
 from .influence import driving_units
 from .origins import controls_needed, sharing_of
 from .score import ScoreFormula
-from .slopes import Slope, difference_of, slope_of
+from .slopes import Slope, are_independent, difference_of, slope_of
 from .survival import cox_test, guarded
 from .values import Values
 
 _SKETCH_SIZE = 48
 _GENES_TO_CHECK_FOR_BENDS = 1000
 _POWER = 0.8
+# The tests and the origins each copy the values, so of more than this only one copy is made at a time.
+_MOST_BYTES_SIDE_BY_SIDE = 64_000_000
 
 
 @dataclass(frozen=True)
@@ -179,17 +186,37 @@ def slope_tests(tester: Tester, index: int) -> SlopeTests:
     return SlopeTests(cases=cases, slope=slope, linear=linear, unwidened=unwidened, total=total, adjusted=adjusted)
 
 
+@contextmanager
+def _sharing(tester: Tester, index: int) -> Iterator[Callable[[Slope], tuple[Sharing, Array] | None]]:
+    """Gives `sharing_of` for the response's slope. With independent rows it needs no slope, and so starts at once."""
+    tested = tester.tested
+    units = tested.design.units.codes[~np.isnan(tested.design.responses[:, index])]
+    if tester.options.alpha == 0:
+        yield lambda _: None
+    elif not are_independent(units):
+        yield lambda slope: sharing_of(tested, index, slope.main.is_within)
+    elif granted_threads() > 1 and tested.held.nbytes < _MOST_BYTES_SIDE_BY_SIDE:
+        with ThreadPoolExecutor(1) as pool:
+            pending = pool.submit(copy_context().run, sharing_of, tested, index, within_samples=False)
+            yield lambda _: pending.result()
+    else:
+        found = sharing_of(tested, index, within_samples=False)
+        yield lambda _: found
+
+
 def run_tests(tester: Tester, index: int) -> ResponseResult:
     design, options, trend = tester.tested.design, tester.options, tester.trend
     response = design.responses[:, index]
     rows = ~np.isnan(response)
-    tests = slope_tests(tester, index)
-    cases, total, test, adjusted = tests.cases, tests.slope, tests.total, tests.adjusted
+    with _sharing(tester, index) as sharing_given:
+        tests = slope_tests(tester, index)
+        cases, total, test, adjusted = tests.cases, tests.slope, tests.total, tests.adjusted
+        spread, observed = spread_and_count(cases)
+        difference = tester.case_control
+        evidence = _evidence(tester, total, test)
+        driving = driving_units(total.main, tests.unwidened)
+        sharing, signature = sharing_given(total) or (None, np.full(len(rows), np.nan))
     is_finding = test.padj < FDR
-    shared = sharing_of(tester.tested, index, total.main.is_within) if options.alpha > 0 else None
-    sharing, signature = shared or (None, np.full(len(rows), np.nan))
-    spread, observed = spread_and_count(cases)
-    difference = tester.case_control
     formula = ScoreFormula.of(tests.linear.t, difference.t, spread)
     columns = {
         "pval": adjusted.pval,
@@ -207,9 +234,9 @@ def run_tests(tester: Tester, index: int) -> ResponseResult:
         "case_control_pval": difference.pval,
         "case_control_padj": difference.padj,
         "observed": observed.astype(float),
-        "driven_by": np.array([*design.units.names, ""], dtype=object)[driving_units(total.main, tests.unwidened)],
+        "driven_by": np.array([*design.units.names, ""], dtype=object)[driving],
     }
-    evidence = replace(_evidence(tester, total, test), sharing=sharing)
+    evidence = replace(evidence, sharing=sharing)
     if sharing is not None:
         evidence = replace(evidence, controls_needed=controls_needed(sharing, is_finding))
     if design.control_responses is not None:

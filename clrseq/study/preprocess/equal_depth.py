@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import exp1
 
-from ...core.arrays import Array, Rows, stored_values, with_values
+from ...core.arrays import Array, Rows, stored_values, weighted_squares, with_values
 from ...linear_model import Weights
 
 _COUNTS_IN_TABLE = 64
@@ -79,7 +79,7 @@ def _expected(mean: Array) -> Array:
 def _mean_and_dispersion(counts: Array, sizes: Array) -> tuple[Array, Array]:
     """Each gene's mean at a size of 1, and its squared biological coefficient of variation."""
     mean = counts.sum(axis=0, dtype=float) / sizes.sum()
-    squares = np.einsum("ij,ij,i->j", counts, counts, 1 / sizes) - mean**2 * sizes.sum()
+    squares = weighted_squares(counts, 1 / sizes) - mean**2 * sizes.sum()
     scale = mean**2 * (sizes.sum() - sizes @ sizes / sizes.sum())
     return mean, (squares - (len(sizes) - 1) * mean) / np.maximum(scale, 1e-300)
 

@@ -55,7 +55,10 @@ class GeneStatistics:
         if sparse.issparse(rows):
             squares = with_values(rows, np.square(values)).T @ factors**2 - count * mean**2
         else:
-            squares = ((values * factors[:, None] - mean)[factors != 0] ** 2).sum(axis=0)
+            apart = values * factors[:, None]
+            apart -= mean
+            apart[factors == 0] = 0
+            squares = np.einsum("ij,ij->j", apart, apart)
         return GeneStatistics(int(count), mean, squares)
 
     def __add__(self, other: GeneStatistics) -> GeneStatistics:
