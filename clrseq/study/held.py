@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, Rows, dense, detections
-from ..core.resources import require_memory
+from ..core.resources import available_memory, require_memory
 from ..io.matrix import Matrix
 from ..io.passes.by_group import apply_by_group, total_by_group
 from ..io.passes.runner import Runner
@@ -29,8 +29,12 @@ from .tested_values import (
     tested_values,
 )
 
-# Groups share a pass while their rows together have no more values than this.
+# Groups share a pass while their rows together have no more values than this, and leave so much memory free for each.
 _VALUES_IN_PASS = 100_000_000
+_BYTES_FREE_FOR_VALUE = 32
+_WORKING_COPIES = 3
+# With gaps, each value has a weight in double precision, for the cases' test and for that against controls.
+_BYTES_FOR_OWN_WEIGHT = 36
 
 
 class Unscaled(NamedTuple):
@@ -46,11 +50,17 @@ def _columns_of(columns: Array, piece: Piece) -> Rows:
     return piece.values[:, columns] if sparse.issparse(piece.values) else piece.values.take(columns, axis=1)
 
 
-def read_dense(runner: Runner, matrix: Matrix, wanted: Sequence[tuple[Array, Array]]) -> list[Array]:
+def _bytes_to_test(sizes: list[int], has_gaps: bool) -> int:
+    """All groups' values are held together, and are worked on a group at a time."""
+    held = [size * np.dtype(precision_for(size)).itemsize for size in sizes]
+    return sum(held) + _WORKING_COPIES * max(held) + (_BYTES_FOR_OWN_WEIGHT * max(sizes) if has_gaps else 0)
+
+
+def read_dense(runner: Runner, matrix: Matrix, wanted: Sequence[tuple[Array, Array]], has_gaps: bool) -> list[Array]:
     """For each pair of rows and columns, the stored values, in one pass."""
     shapes = [(len(rows), len(columns)) for rows, columns in wanted]
     require_memory(
-        sum(12 * height * width for height, width in shapes),
+        _bytes_to_test([height * width for height, width in shapes], has_gaps),
         f"Testing {shapes[0][1]:,} genes in {sum(height for height, _ in shapes):,} rows",
         "Leave out some genes with --exclude-genes, or give the job more memory.",
     )
@@ -71,7 +81,7 @@ def _sums_of(piece: Piece) -> PoolSums:
 def pool_sums(runner: Runner, matrix: Matrix, design: Design, has_gaps: bool) -> Array:
     """Pools × all the matrix's genes."""
     if has_gaps:
-        return pool_rows(design, read_dense(runner, matrix, [(design.rows, np.arange(matrix.shape[1]))])[0])
+        return pool_rows(design, read_dense(runner, matrix, [(design.rows, np.arange(matrix.shape[1]))], has_gaps)[0])
     sums = total_by_group(runner, matrix, [Subset(design.rows, (design.pool,))], _sums_of, "Summing")[0]
     return np.array([sums.pop(code) for code in range(len(design.pooled.rows))])
 
@@ -98,7 +108,8 @@ def _pooled(runner: Runner, study: Study, group: GroupStudy) -> Unscaled:
 
 
 def _in_one_pass(runner: Runner, study: Study, batch: list[tuple[GroupStudy, Array, Array]]) -> Iterator[Unscaled]:
-    found = read_dense(runner, study.matrix, [(group.design.rows[held], columns) for group, held, columns in batch])
+    wanted = [(group.design.rows[held], columns) for group, held, columns in batch]
+    found = read_dense(runner, study.matrix, wanted, batch[0][0].preprocessing.has_gaps)
     for group, held, columns in batch:
         design, stored = group.design, found.pop(0)
         depths = group.depth.depths[design.rows]
@@ -119,7 +130,8 @@ def read_for_tests(runner: Runner, study: Study, groups: Sequence[GroupStudy]) -
         batch.append(
             (group, np.arange(len(design.rows)) if needs_rows else rows_to_hold(design, len(columns)), columns)
         )
-        if sum(len(held) * len(columns) for _, held, columns in batch) > _VALUES_IN_PASS:
+        n_values = sum(len(held) * len(columns) for _, held, columns in batch)
+        if n_values > min(_VALUES_IN_PASS, available_memory() / _BYTES_FREE_FOR_VALUE):
             yield from _in_one_pass(runner, study, batch)
             batch = []
     if batch:

@@ -9,7 +9,6 @@ from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ...core.arrays import (
@@ -47,8 +46,10 @@ class GeneStatistics:
     def of(rows: Rows, factors: Array) -> GeneStatistics:
         """Of the rows, each times its factor. A row whose factor is zero does not count."""
         if np.isnan(stored_values(rows).max(initial=0)):  # a gap takes its gene's mean
-            scaled = pd.DataFrame(dense(rows)[factors != 0] * factors[factors != 0, None])
-            return GeneStatistics.of(scaled.fillna(scaled.mean()).fillna(0).to_numpy(), np.ones(len(scaled)))
+            scaled = dense(rows)[factors != 0] * factors[factors != 0, None]
+            is_gap = np.isnan(scaled)
+            mean = np.nansum(scaled, axis=0) / np.maximum(len(scaled) - is_gap.sum(axis=0), 1)
+            return GeneStatistics.of(np.where(is_gap, mean, scaled), np.ones(len(scaled)))
         count = np.count_nonzero(factors)
         values = stored_values(rows).astype(np.float64, copy=False)
         mean = with_values(rows, values).T @ factors / max(count, 1)
