@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...core.options.fitting import FitOptions
-from ...core.resources import threads_for
+from ...core.resources import at_most_threads
 from ...io.gene_names import GeneNames
 from ...io.passes.runner import Job, Runner
 from ...linear_model import benjamini_hochberg
@@ -53,8 +53,8 @@ def axes_for(tested: TestedValues, options: FitOptions) -> Array:
 
 
 def _held_tester(scaled: Callable[[], TestedValues], options: FitOptions) -> Tester:
-    tested = scaled()
-    with threads_for(tested.held.size):
+    with at_most_threads(1):
+        tested = scaled()
         axes = axes_for(tested, options).astype(tested.held.dtype)
         scores = (np.nan_to_num(tested.held) if np.isnan(tested.held.sum()) else tested.held) @ axes
     return Tester(tested, Values(tested.held, tested.weights), scores.astype(float), options)
@@ -69,8 +69,8 @@ def _tester_makers(
         if read.is_whole:
             yield read, partial(_held_tester, read.scaled, options)
             continue
-        tested = read.scaled()
-        with threads_for(tested.held.size):
+        with at_most_threads(1):
+            tested = read.scaled()
             requests.append(Request(tested, _variables(tested.design, options), axes_for(tested, options)))
         waiting.append(read)
     for read, request, (values, scores) in zip(waiting, requests, stream(runner, study.matrix, requests), strict=True):
@@ -110,7 +110,7 @@ def _numbered_tests(
     index: int, genes: GeneNames, make_tester: Callable[[], Tester], also: Array, is_log2: bool
 ) -> tuple[int, TestedGenes]:
     tester = make_tester()
-    with threads_for(tester.tested.held.size):
+    with at_most_threads(1):  # the tests work on small blocks, for which BLAS threads only wait on one another
         return index, _test_group(genes, tester, also, is_log2)
 
 

@@ -90,6 +90,11 @@ def _evenly(values: Array, count: int) -> Array:
     return values[order[np.linspace(0, len(order) - 1, min(count, len(order))).astype(int)]]
 
 
+def _rows_for_crowding(cases: Residuals, controls: Residuals) -> Array:
+    count = _MOST_ROWS_FOR_CROWDING // 2
+    return np.vstack([_evenly(cases.values, count), _SAY_OF_CONTROLS * _evenly(controls.values, count)])
+
+
 def _mean(products: Array, weights: Array, summing: Array) -> tuple[Mean, Array]:
     """Of products over rows, with the units as the independent parts; and each unit's part in its error."""
     weights = summing @ weights
@@ -178,8 +183,7 @@ def sharing_of(tested: TestedValues, response: int, within_samples: bool) -> tup
     if within_samples:
         samples, codes = np.unique(design.units.codes[cases.rows], return_inverse=True)
         observed = observed - mean_by(codes, len(samples), observed[:, None])[codes, 0]
-    some = [_evenly(group.values, _MOST_ROWS_FOR_CROWDING // 2) for group in (cases, controls)]
-    signatures = _signatures(cases, observed, folds[0], np.vstack([some[0], _SAY_OF_CONTROLS * some[1]]))
+    signatures = _signatures(cases, observed, folds[0], _rows_for_crowding(cases, controls))
 
     in_cases = _score_group(cases, signatures, folds[0], units[0])
     in_controls = _score_group(controls, signatures, folds[1], units[1])

@@ -34,6 +34,8 @@ from ...study.study import GroupStudy, Study, reason_to_skip
 from .cross_validation import FIT_FOLDS, SELECTION_FOLDS, cross_validate, folds_of
 
 _LEADING_GENES = 10
+# On dense rows up to this size, BLAS threads gain little, and on a busy machine they cost fivefold.
+_MOST_VALUES_ON_ONE_CORE = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -137,8 +139,13 @@ def _estimate(group: GroupStudy, fold: Array, gathered: Gathered, options: FitOp
 def _estimate_or_reason(
     group: GroupStudy, fold: Array, gathered: Gathered, options: FitOptions, n_groups: int
 ) -> Estimate | str:
+    values, blocks = len(fold) * len(group.genes), gathered.blocks
+    is_dense = isinstance(blocks, RowBlocks) and isinstance(blocks.rows, np.ndarray)
     try:
-        with threads_for(len(fold) * len(group.genes)), em.expecting_fits(n_groups * (1 + FIT_FOLDS)):
+        with (
+            threads_for(0 if is_dense and values <= _MOST_VALUES_ON_ONE_CORE else values),
+            em.expecting_fits(n_groups * (1 + FIT_FOLDS)),
+        ):
             return _estimate(group, fold, gathered, options)
     except UnfittableError as error:
         return reason_to_skip(error, options)
