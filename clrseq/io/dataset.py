@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +19,7 @@ from ..core.errors import ClrseqError, not_found
 from ..tables.sheets import Grid
 from .by_columns import stored_matrix
 from .matrix import Matrix, memory_matrix
-from .store import is_array, is_zarr_folder, not_anndata, open_store, quiet_anndata, read_element
+from .store import element_reader, is_array, is_zarr_folder, not_anndata, open_store, quiet_anndata, read_element
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -82,6 +83,9 @@ class Dataset(ABC):
 
     @abstractmethod
     def get(self, container: str, key: str) -> Any: ...
+
+    def uns_entries(self, keys: Sequence[str]) -> Iterator[Any]:
+        return (self.get("uns", key) for key in keys)
 
     @abstractmethod
     def uns_field(self, key: str, field: str) -> Any:
@@ -270,6 +274,16 @@ class FileDataset(Dataset):
         if key not in self._latest_uns:
             self._latest_uns = {key: self._read(f"uns/{key}")}
         return self._latest_uns[key]
+
+    def uns_entries(self, keys: Sequence[str]) -> Iterator[Any]:
+        """What they have in common is read once."""
+        if len(keys) == 1:  # `get` keeps it for the next plot
+            yield self.get("uns", keys[0])
+            return
+        with open_store(self.path) as root:
+            reader = element_reader()
+            for key in keys:
+                yield read_element(root["uns"][key], reader)
 
     def _obs_column(self, key: str) -> Any:
         column = self._latest_obs.pop(key) if key in self._latest_obs else self._read(f"obs/{key}")

@@ -75,7 +75,7 @@ def _read_array(dataset: h5d.DatasetID) -> Any:
 
 
 class Reader:
-    """For one element and all within it."""
+    """For one open file. An array of text that several elements link to is read once."""
 
     def __init__(self, otherwise: Callable[[Any], Any]) -> None:
         self._otherwise = otherwise

@@ -146,10 +146,14 @@ def element_writer() -> Writer:
     return Writer(_write_by_anndata)
 
 
-def read_element(element: Any) -> Any:
+def element_reader() -> Reader:
+    return Reader(_read_by_anndata)
+
+
+def read_element(element: Any, reader: Reader | None = None) -> Any:
     try:
         if isinstance(element, h5py.Group | h5py.Dataset):
-            return Reader(_read_by_anndata).read(element)
+            return (reader or element_reader()).read(element)
         return _read_by_anndata(element)
     except (OSError, MemoryError):
         raise

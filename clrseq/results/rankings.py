@@ -79,18 +79,17 @@ def top_genes(fit: Record, response: int, by: Score, count: int) -> list[str]:
 
 
 def origin_counts(fit: Record, response: int) -> dict[str, int]:
-    origins = fit.gene_table(response)["origin"]
+    origins = fit.gene_column(response, "origin")
     return {name: int((origins == name).sum()) for name in get_args(Origin)}
 
 
 def count_findings(fit: Record, response: int, column: str = "effect_padj") -> int:
-    return int((fit.gene_table(response)[column] < FDR).sum())
+    return int((fit.gene_column(response, column) < FDR).sum())
 
 
 def findings_by_origin(fit: Record, response: int) -> dict[str, int]:
     """These add up to the findings. An older fit also called a gene unclear if only the adjusted test found it."""
-    table = fit.gene_table(response)
-    origins = table.loc[table["effect_padj"] < FDR, "origin"]
+    origins = fit.gene_column(response, "origin")[fit.gene_column(response, "effect_padj") < FDR]
     return {name: int((origins == name).sum()) for name in get_args(Origin)}
 
 

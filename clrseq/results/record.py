@@ -136,10 +136,13 @@ class Record(Provenance):
 
     def gene_table(self, response: int = 0) -> pd.DataFrame:
         """Every column that the fit has, for every tested gene, in the input's order."""
-        return self._gene_tables[response].copy()
+        return pd.DataFrame({name: values.copy() for name, values in self._gene_columns[response].items()}, copy=False)
+
+    def gene_column(self, response: int, name: str) -> pd.Series:
+        return pd.Series(self._gene_columns[response][name], name=name, copy=True)
 
     @cached_property
-    def _gene_tables(self) -> list[pd.DataFrame]:
+    def _gene_columns(self) -> list[dict[str, Any]]:
         tables = []
         for response in range(len(self.responses)):
             tests = self._of_response(self.gene_tests.table, response)
@@ -151,13 +154,13 @@ class Record(Provenance):
                     columns[name] = np.append(fitted[name], np.nan)[places]
                 elif name in tests:
                     columns[name] = tests[name] if column.words is None else np.asarray(tests[name], dtype=object)
-            tables.append(pd.DataFrame(columns, copy=False))
+            tables.append(columns)
         return tables
 
     @property
     def gene_names(self) -> GeneNames:
         """Of the tested genes."""
-        table = self._gene_tables[0]
+        table = self.gene_table(0)
         return GeneNames.from_table(table if "gene_id" in table else self.genes)
 
     def has(self, column: str) -> bool:

@@ -102,18 +102,18 @@ def slots_of_all_fits(dataset: Dataset) -> set[str]:
     return {slot for key in fit_keys(dataset) for slot in texts(dataset.uns_field(key, "slots"))}
 
 
-def _stored(dataset: Dataset, key: str) -> dict[str, Any]:
+def _require_fit(dataset: Dataset, key: str) -> None:
     if dataset.uns_field(key, "clrseq_version") is None:
         if keys := fit_keys(dataset):
             raise not_found(f"fit in {dataset.name} under the key", key, keys, "Name one with --key.")
         raise ClrseqError(f"There is no fit in {dataset.name}. Run `clrseq fit`, and give its output here.")
     _require_known_format(dataset, key)
-    return dataset.get("uns", key)
 
 
 def load_fits(dataset: Dataset, key: str, group: str | None = None, allow_skipped: bool = False) -> FitSet:
     """The fit under a key; after --split-by, each fitted group's, or one group's."""
-    stored = _stored(dataset, key)
+    _require_fit(dataset, key)
+    stored = dataset.get("uns", key)
     if "groups" not in stored:
         if group is not None and group != stored.get("group"):
             raise ClrseqError(f"The fit {key!r} was not split into groups. Leave out --group.")
@@ -127,6 +127,8 @@ def load_fits(dataset: Dataset, key: str, group: str | None = None, allow_skippe
         joint = Joint(groups=groups)
         if groups["reason"].iloc[0] and not allow_skipped:
             raise ClrseqError(f"The group {group!r} was skipped by the fit. {groups['reason'].iloc[0]}")
-    return FitSet(
-        [_record(dataset, name, _stored(dataset, name)) for name in groups.loc[groups["reason"] == "", "key"]], joint
-    )
+    keys = list(groups.loc[groups["reason"] == "", "key"])
+    for name in keys:
+        _require_fit(dataset, name)
+    entries = zip(keys, dataset.uns_entries(keys), strict=True)
+    return FitSet([_record(dataset, name, entry) for name, entry in entries], joint)
