@@ -28,6 +28,7 @@ from clrseq.study.design.survival import with_survival
 from clrseq.study.inputs import read_inputs
 
 SHUFFLES = 100
+PEER_SHUFFLES = {"voom_padj": SHUFFLES, "edger_padj": 20}  # edgeR takes seconds for each
 POOLED = {"sample": "donor", "pseudobulk": True, "split_by": "cell_type"}
 
 
@@ -144,7 +145,8 @@ def _counts_of_cases():
 
 
 def _peer(method, counts, response, batch):
-    studies = [(counts, np.random.default_rng(seed).permutation(response)) for seed in range(batch, SHUFFLES, 2)]
+    seeds = range(batch, PEER_SHUFFLES[method], 2)
+    studies = [(counts, np.random.default_rng(seed).permutation(response)) for seed in seeds]
     return np.mean(any_finding(*in_r(method, studies)))
 
 
@@ -152,10 +154,7 @@ def peers():
     rows = (
         [
             name,
-            *(
-                f"{repeat(partial(_peer, method, counts, response), 2).mean():.0%}"
-                for method in ("voom_padj", "edger_padj")
-            ),
+            *(f"{repeat(partial(_peer, method, counts, response), 2).mean():.0%}" for method in PEER_SHUFFLES),
         ]
         for name, counts, response in _counts_of_cases()
     )
