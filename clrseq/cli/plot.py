@@ -13,7 +13,7 @@ from ..core.errors import ClrseqError
 from ..core.notices import log
 from ..core.options.choices import Score
 from . import options
-from .console import passed_on
+from .console import is_default, passed_on
 from .options import option
 
 Plot = Literal[
@@ -95,7 +95,7 @@ def plot(
     effects: one of those cohorts' effects against another's.
     """
     arguments = passed_on(locals(), "context", "output", "kind")
-    if gene and getattr(context.get_parameter_source("kind"), "name", "") == "DEFAULT":
+    if gene and is_default(context, "kind"):
         kind = "expression"
     os.environ["MPLBACKEND"] = "Agg"
     from ..pl.canvas import check_figure_path, save
@@ -103,7 +103,7 @@ def plot(
 
     check_figure_path(output)
     if holds_combination(data) and kind not in ("forest", "effects"):
-        if getattr(context.get_parameter_source("kind"), "name", "") != "DEFAULT":
+        if not is_default(context, "kind"):
             raise ClrseqError(f"{data} is a combination of fits. Its plots are --kind forest and --kind effects.")
         kind = "forest"
     if kind in ("forest", "effects"):
@@ -113,6 +113,6 @@ def plot(
     if unused:
         raise ClrseqError(f"--{unused[0]} does not apply to --kind {kind}. Leave it out, or choose another --kind.")
     save(draw(**arguments), output)
-    if by is None and kind in ("ranking", "genes"):
-        log.info("These genes are picked by loading. For the list that holds best in a new cohort, give --by score.")
+    if by is None and not gene and kind in ("ranking", "genes"):
+        log.info(options.DEFAULT_ORDER)
     log.info("Wrote %s.", output)

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# Of more than this, such as all genes, the first few dozen would not help.
+_MOST_CHOICES = 200
+
 
 class ClrseqError(ValueError):
     """Bad input or an impossible request. The message names the cause and the remedy."""
@@ -28,6 +31,8 @@ def not_found(what: str, wanted: str, choices: Iterable[object], hint: str = "")
     if "," in wanted and set(wanted.split(",")) <= set(names):
         guess = " To give several, repeat the option."
     options = f" Choices: {listing(names, 30)}." if names else " There are none to choose from."
+    if len(names) > _MOST_CHOICES:
+        options = f" There are {len(names):,}, with names like {listing(names[:3])}."
     return ClrseqError(f"There is no {what} {wanted!r}.{guess}{options} {hint}".rstrip())
 
 

@@ -64,7 +64,7 @@ def forest(data: Combined, gene: str | Sequence[str] | None = None, *, top: int 
     rows = found.rows_of(list(as_tuple(gene))) or list(range(min(top, len(found.genes))))
     if len(rows) > _MOST_GENES:
         raise ClrseqError(f"A forest plot holds up to {_MOST_GENES} genes, not {len(rows)}. Give fewer.")
-    columns, height = min(len(rows), _PANELS_IN_ROW), 1.1 + 0.26 * len(found.cohorts)
+    columns, height = min(len(rows), _PANELS_IN_ROW), 1.35 + 0.26 * len(found.cohorts)
     panels = grid(-(-len(rows) // columns), columns, 3 if columns > 1 else 4.6, height, sharey=True)
     intervals = found.intervals()
     for ax, row in zip(panels.flat, rows, strict=False):

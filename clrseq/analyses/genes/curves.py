@@ -24,6 +24,8 @@ _LOST = 0.5
 _POINTS = 101
 # A peak or a dip comes back by at least this share of the curve's whole range.
 _RETURN = 1 / 3
+# The shape is read without this share of the rows at each end, where a spline swings most and few rows hold it.
+_SHARE_BEYOND_SHAPE = 0.05
 
 
 def knots_for(response: Array) -> Array:
@@ -38,6 +40,7 @@ def knots_for(response: Array) -> Array:
 @dataclass(frozen=True)
 class CurveFit:
     knots: Array
+    middle: Array  # the lowest and highest response of all but the few rows at each end
     coefficients: Array  # of `natural_spline`'s columns
     pval: Array
     bend_pval: Array
@@ -96,33 +99,52 @@ def _simes(tests: list[Estimate]) -> Array:
 
 def fit_curves(values: Values, response: Array, covariates: Array, units: Array, trend: Array | None) -> CurveFit:
     knots = knots_for(response)
+    beyond = int(_SHARE_BEYOND_SHAPE * len(response))
+    middle = np.sort(response)[[beyond, -1 - beyond]]
+    if middle[0] == middle[1]:
+        middle = knots[[0, -1]]
     columns, back = _orthogonal(natural_spline(response, knots))
     if columns.shape[1] > 1 and are_independent(units):
         coefficients, pval, bend_pval = _on_independent_rows(values, response, columns, covariates, trend)
-        return CurveFit(knots, back @ coefficients, pval, bend_pval)
+        return CurveFit(knots, middle, back @ coefficients, pval, bend_pval)
     # A few samples cannot give the covariance of their own curves, so each column is tested apart.
     tests = [
         slope_of(values, column, np.hstack([covariates, np.delete(columns, index, axis=1)]), units).test(trend)
         for index, column in enumerate(columns.T)
     ]
     bend_pval = _simes(tests[1:]) if tests[1:] else np.full(len(tests[0].effect), np.nan)
-    return CurveFit(knots, back @ [test.effect for test in tests], _simes(tests), bend_pval)
+    return CurveFit(knots, middle, back @ [test.effect for test in tests], _simes(tests), bend_pval)
+
+
+def _heights(curves: CurveFit, grid: Array) -> Array:
+    return natural_spline(grid, curves.knots) @ np.nan_to_num(curves.coefficients)
+
+
+def _half_way(grid: Array, rising: Array, is_middle: Array) -> Array:
+    """Where each curve is half way up its main climb. A swing the other way at an end is no part of that."""
+    steps, genes = np.arange(len(grid))[:, None], np.arange(rising.shape[1])
+    summit = np.where(is_middle[:, None], rising, -np.inf).argmax(axis=0)
+    foot = np.where(steps <= summit, rising, np.inf).argmin(axis=0)
+    climb = np.where(steps >= foot, rising, -np.inf)
+    half = (rising[foot, genes] + climb.max(axis=0)) / 2
+    after = np.maximum((climb >= half).argmax(axis=0), 1)
+    below, above = rising[after - 1, genes], rising[after, genes]
+    return grid[after - 1] + (grid[1] - grid[0]) * ((half - below) / np.maximum(above - below, 1e-100)).clip(0, 1)
 
 
 def curve_columns(curves: CurveFit) -> dict[str, Array]:
     padj = benjamini_hochberg(curves.pval)
-    grid = np.linspace(curves.knots[0], curves.knots[-1], _POINTS)
-    heights = natural_spline(grid, curves.knots) @ np.nan_to_num(curves.coefficients)
+    heights = _heights(curves, np.linspace(curves.middle[0], curves.middle[1], _POINTS))
     heights -= heights[0]
     change, highest, lowest = heights[-1], heights.max(axis=0), heights.min(axis=0)
     peak, dip = highest - np.maximum(change, 0), np.minimum(change, 0) - lowest
     turns = (np.maximum(peak, dip) > _RETURN * (highest - lowest)) & (curves.bend_pval < FDR)
     shape = np.where(turns, np.where(peak > dip, "peak", "dip"), np.where(change > 0, "rising", "falling"))
 
-    progress = heights / np.where(change == 0, np.inf, change)
-    after, genes = np.maximum((progress >= 0.5).argmax(axis=0), 1), np.arange(len(change))
-    below, above = progress[after - 1, genes], progress[after, genes]
-    half = grid[after - 1] + (grid[1] - grid[0]) * (0.5 - below) / np.maximum(above - below, 1e-300)
+    grid = np.linspace(curves.knots[0], curves.knots[-1], _POINTS)
+    step = grid[1] - grid[0]
+    is_middle = (grid > curves.middle[0] - step) & (grid < curves.middle[1] + step)
+    half = _half_way(grid, np.sign(change) * _heights(curves, grid), is_middle)
     return {
         "curve_pval": curves.pval,
         "curve_padj": padj,

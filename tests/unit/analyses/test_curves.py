@@ -55,6 +55,16 @@ def test_shapes_and_half_responses(mode):
     assert len(clrseq.rank_genes(fit, by="curve", fdr=0.05)) == clrseq.summary(fit)["curve_genes"][0]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_few_samples_at_one_end_do_not_turn_a_rise_into_a_dip(sign):
+    rng = np.random.default_rng(0)
+    time, values = np.r_[rng.uniform(0, 0.1, 8), rng.uniform(0.5, 1, 192)], rng.normal(0, 0.2, (220, 60))
+    values[:200, :10] += sign * np.where(time < 0.2, 0.8, 1 / (1 + np.exp(-25 * (time - 0.75))))[:, None]
+    genes = table_of(fitted(study(values, 200, time), curve=True, **AS_GIVEN), by="curve")[:10]
+    assert set(genes["shape"]) == {"rising" if sign > 0 else "falling"}
+    np.testing.assert_allclose(genes["half_response"], 0.75, atol=0.04)
+
+
 def test_a_few_samples_at_one_end_make_no_bend():
     rng = np.random.default_rng(0)
     time, values = np.r_[rng.uniform(size=57), 1.4, 1.5, 1.6], rng.normal(size=(70, 300))

@@ -74,7 +74,7 @@ def test_the_approximation_for_very_large_studies_is_close(monkeypatch):
     [
         (0, 1, ["The model predicts", "share little"], ["poor background"]),
         (1, 0, ["There is a signal", "share much", "poor background"], ["does not predict", "may be noise"]),
-        (1, 1, ["It is unclear how much"], ["poor background"]),
+        (1, 1, ["The model predicts", "share much"], ["poor background"]),  # half is shared, and the threshold is 0.35
         (0, 0, ["does not predict", "Nor does", "may be noise"], ["There is a signal"]),
     ],
 )
