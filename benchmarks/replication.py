@@ -156,7 +156,7 @@ def halves():
             rows.append([name, *repeat(partial(_halves, tuple(map(np.asarray, cohort.arrays()))), 6).mean(axis=0)])
     rows.append(["**Mean**", *np.mean([row[1:] for row in rows], axis=0)])
     print_table(
-        "Split-half agreement of the specific test (6 splits)",
+        "Split-half agreement of the adjusted test (6 splits)",
         ["Cohort", "`pval`", "Plain t, given the model's S"],
         rows,
     )

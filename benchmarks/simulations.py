@@ -118,7 +118,7 @@ def lines():
 def planted_precision(study, seed):
     cases, controls, response, truth = plant(*study, seed)
     var = fitted(cases, controls, response, dims=3).var
-    scores = [var[f"clr_{name}"].abs() for name in ("loading", "marginal", "association")] + [-var["clr_pval"]]
+    scores = [var[f"clr_{name}"].abs() for name in ("loading", "marginal", "association")]
     scores += [np.abs(weights) for weights, _ in peers(cases, controls, response, 3).values()]
     return [average_precision_score(truth, score) for score in scores]
 
@@ -129,7 +129,7 @@ def planted():
         for name, study in STUDIES.items()
         for confounding in (0, 0.5, 1, 2)
     ]
-    header = ["Cases", "Confounding", "`loading`", "`marginal`", "`association`", "`pval`", *PEERS]
+    header = ["Cases", "Confounding", "`loading`", "`marginal`", "`association`", *PEERS]
     print_table("Planted genes: average precision (mean of 20)", header, rows)
 
 
