@@ -25,6 +25,7 @@ STORED = ROOT / "tests" / "data" / "format1.h5ad"
 RELEASED = ["ranking", "scores", "genes", "heldout", "cv", "latent", "terms", "network", "groups"]
 LATER = ["volcano", "pvalues", "heatmap", "dimensions", "samples", "overlap"]
 LATER += ["expression", "signature", "fractions", "pca", "composition"]
+OF_COHORTS = ["forest", "effects"]
 OF_GROUPS = ["overlap", "composition"]
 
 
@@ -94,7 +95,7 @@ def test_the_check_refuses_blank_axes():
 
 
 def test_every_plot_is_a_kind_and_documents_its_arguments():
-    assert {*RELEASED, *LATER} == set(get_args(Plot)) == set(clrseq.pl.__all__) - {"validation"}
+    assert {*RELEASED, *LATER, *OF_COHORTS} == set(get_args(Plot)) == set(clrseq.pl.__all__) - {"validation"}
     for function in (clrseq.report, *(getattr(clrseq.pl, name) for name in clrseq.pl.__all__)):
         assert documented_arguments(function) == set(inspect.signature(function).parameters)
     assert all(f"| `{kind}` |" in (ROOT / "docs" / "report.md").read_text() for kind in get_args(Plot))
