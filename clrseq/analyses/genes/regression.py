@@ -31,6 +31,7 @@ class Regression:
     matrix: ModelMatrix
     units: Array  # each row's code among the design's units, or -1
     is_within: bool = False  # whether the rows are the samples' own slopes
+    scatter: Array | None = None  # then, each gene's variance about the samples' own lines, if it is well known
 
     @cached_property
     def fit(self) -> LinearFit:

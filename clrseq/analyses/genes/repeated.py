@@ -13,6 +13,8 @@ from .values import Values
 # The variance of the samples' true values, as a multiple of the sampling variance of a typical one.
 _RATIOS = np.r_[0, np.logspace(-2, 4, 13)]
 _GENES_FOR_RATIO = 500
+# For each sample. With fewer, the rows say little of a gene's noise that the samples' slopes do not.
+_FEWEST_DF_FOR_SCATTER = 20
 
 
 def _precision(information: Array, ratio: float, typical: float) -> Array:
@@ -112,7 +114,19 @@ class Samples:
             weights[: len(precision)] = _precision(self.observed[1][usable], ratio, typical) / precision[:, None]
             units = Values(values, Weights.of(values, weights))
         matrix = ModelMatrix.beyond(orthonormal(covariates * scale), term[:, None] * scale * self.scale)
-        return Regression(units, matrix, np.r_[self.names[usable], np.full(len(beyond), -1)], is_within=True)
+        names = np.r_[self.names[usable], np.full(len(beyond), -1)]
+        return Regression(units, matrix, names, is_within=True, scatter=self._scatter())
+
+    def _scatter(self) -> Array | None:
+        df = len(self.codes) - len(self.names) - self.has_slope.sum()
+        if df < _FEWEST_DF_FOR_SCATTER * len(self.names) or self.observed is not None:
+            return None
+        if self.values.weights.table.shape[1] > 1:  # the squares would have other weights than the totals
+            return None
+        squares = self.values.sums(np.ones((len(self.codes), 1))).squares
+        of_means = (1 / self.size) @ self.totals**2
+        of_slopes = (1 / self.information[self.has_slope]) @ self.products[self.has_slope] ** 2
+        return np.maximum(squares - of_means - of_slopes, 0) / df
 
     def _products(self, columns: Array) -> Array:
         if self.values.weights.table.shape[1] == 1:

@@ -26,12 +26,21 @@ def moderated(fit: LinearFit, trend: Array | None, least: Array | float = 0.0, t
     return replace(fit, variance=np.maximum(fit.variance, least))
 
 
+def _with_scatter(trend: Array | None, scatter: Array | None) -> Array | None:
+    """The slopes of two or three samples cannot show that a gene is noisier than its like, but their cells can."""
+    if scatter is None or not scatter.any():
+        return trend
+    logs = np.log(np.maximum(scatter, 1e-5 * np.median(scatter[scatter > 0])))[:, None]
+    return logs if trend is None else np.hstack([trend, logs])
+
+
 @dataclass(frozen=True)
 class Slope:
     fit: LinearFit
     main: Regression  # that gave it, or most of its precision
 
     def moderated_test(self, trend: Array | None, trust: Array | float = 1.0) -> Estimate:
+        trend = _with_scatter(trend, self.main.scatter)
         return t_test(moderated(self.fit, trend, self.main.values.least_variance, trust))
 
     def widened(self, test: Estimate) -> Estimate:

@@ -91,3 +91,21 @@ def test_the_global_fdr_counts_every_groups_genes(cells):
     table = clrseq.rank_genes(fitted(cells, sample="donor", pseudobulk=True, split_by="cell_type"), by="score")
     assert table["group"].nunique() == 2
     np.testing.assert_allclose(table["global_padj"], stats.false_discovery_control(table["effect_pval"]))
+
+
+def test_scatter_is_the_variance_about_each_samples_own_line():
+    rng = np.random.default_rng(0)
+    time, values = rng.normal(size=90), rng.normal(3, 2, (90, 4))
+    found = Samples(Values.unweighted(values), time, np.arange(3).repeat(30)).slopes(np.empty((90, 0))).scatter
+    squares = [np.polyfit(x, y, 1, full=True)[1] for x, y in zip(np.split(time, 3), np.split(values, 3), strict=True)]
+    np.testing.assert_allclose(found, np.sum(squares, axis=0) / 84)
+
+
+def test_a_noisy_gene_is_not_a_finding_in_the_cells_of_two_donors():
+    donor, is_noisy, pvals = np.arange(4).repeat(60), np.arange(1000) < 10, []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        values = rng.normal(size=(240, 1000)) * np.where(is_noisy, 5, 1)
+        genes = genes_of(study(values, 120, rng.normal(size=120), patient=donor))
+        pvals.append(genes["effect_pval"].to_numpy()[is_noisy])
+    assert np.mean(np.array(pvals) < 0.01) < 0.04
