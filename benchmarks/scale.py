@@ -6,14 +6,23 @@ The inputs need about 40 GB of scratch disk. Every time is that of one run of a 
 """
 
 import argparse
+import subprocess
+import sys
 from pathlib import Path
 
-from common import ROOT, print_machine
+from common import ROOT, print_machine, print_table
 from speed_inputs import made
 from timing import BY_DONOR, GENERIC, clrseq, python, table
 
 NO_LAYER = [*BY_DONOR, "--contrastive-genes", "0"]
 READ = "import sys, anndata; anndata.read_h5ad(sys.argv[1])"
+OWN_AND_WORKERS = """
+import os, sys
+from clrseq.cli import app
+app(sys.argv[1:], standalone_mode=False)
+times = os.times()
+print(times.user + times.system, times.children_user + times.children_system)
+"""
 
 
 def fit(scratch, name, flags):
@@ -45,6 +54,17 @@ def cells(scratch):
     table("2,000,000 cells, uncompressed", rows)
 
 
+def caller(scratch):
+    """What stays in the calling process is what more workers cannot shorten."""
+    rows = []
+    for count in (200_000, 2_000_000):
+        path = made(scratch / f"csr_{count}.h5ad")
+        words = ["fit", path, *BY_DONOR, "--results-only", "--workers", "2", "-q", "-o", scratch / "out.h5ad"]
+        printed = subprocess.check_output([sys.executable, "-c", OWN_AND_WORKERS, *words], stderr=subprocess.DEVNULL)
+        rows.append([f"{count:,}", *map(float, printed.split())])
+    print_table("Seconds of CPU with Dask", ["Cells", "The calling process", "The workers"], rows)
+
+
 def types(scratch):
     few, many = (fit(scratch, f"types_{count}", [*GENERIC, "--split-by", "cell_type"]) for count in (40, 400))
     table("400 cell types", [("`fit`", many, "40 cell types", few)])
@@ -56,7 +76,7 @@ def bulk(scratch):
 
 
 def main():
-    parts = {part.__name__: part for part in (layouts, cells, types, bulk)}
+    parts = {part.__name__: part for part in (layouts, cells, caller, types, bulk)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default, all")
     parser.add_argument("--scratch", type=Path, default=ROOT / "benchmarks" / "scratch")

@@ -51,13 +51,15 @@ def rank_genes(
     """
     arguments = passed_on(locals(), "context", "output")
     check_tables(output, also=(".rnk",))
+    from ..core.resources import default_threads, granting_threads
     from ..results.rankings import main_columns, signed
 
     table = clrseq.rank_genes(**arguments)
     if is_default(context, "by") and component is None:
         log.info(options.DEFAULT_ORDER)
     if output is None or output.suffix.lower() != ".rnk":
-        deliver(table, output, rows=top or TERMINAL_ROWS, columns=main_columns(table, by))
+        with granting_threads(default_threads()):
+            deliver(table, output, rows=top or TERMINAL_ROWS, columns=main_columns(table, by))
         return
     from ..io.table_output import write_table
 

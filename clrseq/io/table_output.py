@@ -16,12 +16,14 @@ from rich.cells import cell_len, set_cell_size
 
 from ..core.errors import ClrseqError
 from ..core.notices import printable
+from ..core.processes import in_processes
 from .atomic import check_writable, replacing
 
 _SEPARATORS = {".tsv": "\t", ".txt": "\t", ".csv": ","}
 _NUMBER_FORMAT = "%.8g"
 _SHORTEST_TEXT = 12
 _ROWS_AT_ONCE = 10_000
+_BYTES_FOR_CELL = 100  # while it is turned into text
 
 
 def check_table_path(path: Path, also: tuple[str, ...] = ()) -> None:
@@ -78,7 +80,8 @@ def _write_rows(table: pd.DataFrame, file: TextIO, separator: str, header: bool 
 
     if header:
         file.write(separator.join(_quoted(list(map(str, table.columns)), separator)) + "\n")
-    file.writelines(map(text_from, range(0, len(table), _ROWS_AT_ONCE)))
+    starts = range(0, len(table), _ROWS_AT_ONCE)
+    file.writelines(in_processes(text_from, starts, _BYTES_FOR_CELL * _ROWS_AT_ONCE * max(table.shape[1], 1)))
 
 
 def write_table(table: pd.DataFrame, path: Path, header: bool = True) -> None:

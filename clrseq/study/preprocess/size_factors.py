@@ -8,11 +8,17 @@ _RATIO_TRIM = 0.3
 _ABUNDANCE_TRIM = 0.05
 
 
+def _order_statistics(values: Array, first: int, second: int) -> tuple[float, float]:
+    """The values at two places of the sorted order. NumPy finds one place at a time three times as fast as both."""
+    from_first = np.partition(values, first)[first:]
+    return from_first[0], np.partition(from_first, second - first)[second - first]
+
+
 def _is_central(values: Array, trim: float) -> Array:
     """By average ranks, so that ties stay or go together."""
     count, lowest = len(values), int(len(values) * trim) + 1
     highest = count + 1 - lowest
-    low, high = np.partition(values, [lowest - 1, highest - 1])[[lowest - 1, highest - 1]]
+    low, high = _order_statistics(values, lowest - 1, highest - 1)
     # Only the ties at either end are in doubt.
     kept = (values > low) & (values < high)
     for end in {low, high}:
@@ -48,8 +54,7 @@ def tmm_factors(rows: Rows, reference: Array) -> Array:
 def _upper_quartile(values: Array) -> float:
     """As `np.quantile` has it, which looks for more of the order than this needs."""
     place, beyond = divmod(0.75 * (len(values) - 1), 1)
-    ends = [int(place), min(int(place) + 1, len(values) - 1)]
-    below, above = np.partition(values, ends)[ends]
+    below, above = _order_statistics(values, int(place), min(int(place) + 1, len(values) - 1))
     return below + beyond * (above - below)
 
 

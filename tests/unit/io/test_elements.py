@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import FLAGS, bulk_counts, read, write
 
+from clrseq.core.resources import granting_threads
 from clrseq.io.store import element_writer, read_element
 from clrseq.io.table_output import write_table
 from clrseq.io.update import Update
@@ -73,6 +74,14 @@ def test_tables_are_written_as_pandas_does(tmp_path):
     for part in (table, table[["word"]], table.iloc[:0]):
         write_table(part, tmp_path / "ours.tsv")
         assert (tmp_path / "ours.tsv").read_bytes().decode() == part.to_csv(sep="\t", index=False, float_format="%.8g")
+
+
+def test_a_long_table_is_the_same_from_several_cores(tmp_path, monkeypatch):
+    monkeypatch.setattr("clrseq.core.processes._SECONDS_WORTH_FORKING", 0)
+    table = pd.DataFrame({"rank": np.arange(45_000), "value": np.random.default_rng(0).normal(size=45_000)})
+    with granting_threads(2):
+        write_table(table, tmp_path / "ours.tsv")
+    assert (tmp_path / "ours.tsv").read_bytes().decode() == table.to_csv(sep="\t", index=False, float_format="%.8g")
 
 
 def test_a_count_table_becomes_a_gene_list_without_importing_anndata(tmp_path):
