@@ -15,6 +15,7 @@ from clrseq.cli import app
 
 DATA = ROOT / "tests" / "data"
 RELEASES = {number: json.loads((DATA / f"release{number}.json").read_text()) for number in (1, 2)}
+FORMAT_3 = json.loads((DATA / "format3.json").read_text())
 DESIGNS = DATA / "format1_designs.h5ad"
 # The report now leads with the score, where the fit has one.
 NEW_DEFAULTS = {("report", "by"), ("report", "--by")}
@@ -148,3 +149,24 @@ def test_format_2_opens(tmp_path):
     assert "changed" not in run("cv", path, "--dims 1 --folds 3").stderr
     clrseq.report(path, tmp_path / "report.html", key="bulk")
     assert (tmp_path / "report.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("key", FORMAT_3)
+def test_format_3_gives_the_values_that_it_gave(key):
+    path = DATA / "format3.h5ad"
+    tables = {
+        "rank_genes": clrseq.rank_genes(path, key=key, by="score", top=4),
+        "summary": clrseq.summary(path, key=key),
+        "predict": clrseq.predict(path, path, key=key).head(4),
+    }
+    for name, released in FORMAT_3[key].items():
+        assert_reads_as(tables[name], released)
+
+
+def test_a_combination_of_format_1_opens(tmp_path):
+    path = DATA / "combination1.h5ad"
+    genes = read(path).uns["clrseq_combination"]["groups"]["0"]["genes"]
+    leading = list(genes["gene"][genes["score"].abs().nlargest(8).index])
+    assert clrseq.enrich(path, gene_sets={"leading": leading}, top=8)["overlap"].item() == 8
+    run("report", path, "-o", tmp_path / "report.html")
+    assert leading[0] in (tmp_path / "report.html").read_text()
