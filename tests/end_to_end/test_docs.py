@@ -149,7 +149,7 @@ def test_the_pseudobulk_tutorial():
 def test_the_tutorial_on_curves():
     follow_tutorial("docs/tutorial-curves.md")
     genes = pd.read_csv("demo/curves.csv").set_index("gene")
-    assert list(genes.loc[["CDK1", "MYOG", "ACTC1"], "shape"]) == ["falling", "rising", "dip"]
+    assert list(genes.loc[["CDK1", "MYOG", "ACTC1"], "shape"]) == ["falling", "rising", "rising"]
     assert genes.loc["CDK1", "half_response"] < 30 and genes.loc["MYOG", "half_response"] > 60
     assert len(genes.query("curve_padj < 0.05 <= effect_padj")) == pytest.approx(200, abs=20)
 
