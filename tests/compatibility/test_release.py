@@ -15,7 +15,12 @@ from clrseq.cli import app
 
 DATA = ROOT / "tests" / "data"
 RELEASES = {number: json.loads((DATA / f"release{number}.json").read_text()) for number in (1, 2)}
-FORMAT_3 = json.loads((DATA / "format3.json").read_text())
+# For each file and each of its fits, the tables that it gave when it was written.
+READINGS = {
+    "format1_designs": RELEASES[1]["format1_designs"],
+    "format2_designs": RELEASES[2]["format2_designs"],
+    "format3": json.loads((DATA / "format3.json").read_text()),
+}
 DESIGNS = DATA / "format1_designs.h5ad"
 # The report now leads with the score, where the fit has one.
 NEW_DEFAULTS = {("report", "by"), ("report", "--by")}
@@ -94,28 +99,18 @@ def test_columns_and_stored_fields(number):
         assert reduce(lambda entry, key: entry[key], path.split("/"), fit.uns["clr"]) is not None
 
 
-@pytest.mark.parametrize("key", RELEASES[1]["format1_designs"])
-def test_format_1_gives_the_values_that_it_gave(key):
-    tables = {
-        "rank_genes": clrseq.rank_genes(DESIGNS, key=key, top=4),
-        "summary": clrseq.summary(DESIGNS, key=key),
-        "predict": clrseq.predict(DESIGNS, DESIGNS, key=key).head(4),
+@pytest.mark.parametrize(("name", "key"), [(name, key) for name, fits in READINGS.items() for key in fits])
+def test_a_stored_fit_gives_the_values_that_it_gave(name, key):
+    path = DATA / f"{name}.h5ad"
+    order = {} if path == DESIGNS else {"by": "score"}  # format 1 has no score
+    readers = {
+        "rank_genes": lambda: clrseq.rank_genes(path, key=key, top=4, **order),
+        "summary": lambda: clrseq.summary(path, key=key),
+        "predict": lambda: clrseq.predict(path, path, key=key).head(4),
+        "predict_total": lambda: clrseq.predict(path, path, key=key, model="total").head(4),
     }
-    for name, released in RELEASES[1]["format1_designs"][key].items():
-        assert_reads_as(tables[name], released)
-
-
-@pytest.mark.parametrize("key", RELEASES[2]["format2_designs"])
-def test_format_2_gives_the_values_that_it_gave(key):
-    path = DATA / "format2_designs.h5ad"
-    tables = {
-        "rank_genes": clrseq.rank_genes(path, key=key, by="score", top=4),
-        "summary": clrseq.summary(path, key=key),
-        "predict": clrseq.predict(path, path, key=key).head(4),
-        "predict_total": clrseq.predict(path, path, key=key, model="total").head(4),
-    }
-    for name, released in RELEASES[2]["format2_designs"][key].items():
-        assert_reads_as(tables[name], released)
+    for table, released in READINGS[name][key].items():
+        assert_reads_as(readers[table](), released)
 
 
 @pytest.mark.parametrize("key", RELEASES[1]["format1_designs"])
@@ -149,18 +144,6 @@ def test_format_2_opens(tmp_path):
     assert "changed" not in run("cv", path, "--dims 1 --folds 3").stderr
     clrseq.report(path, tmp_path / "report.html", key="bulk")
     assert (tmp_path / "report.html").stat().st_size > 10_000
-
-
-@pytest.mark.parametrize("key", FORMAT_3)
-def test_format_3_gives_the_values_that_it_gave(key):
-    path = DATA / "format3.h5ad"
-    tables = {
-        "rank_genes": clrseq.rank_genes(path, key=key, by="score", top=4),
-        "summary": clrseq.summary(path, key=key),
-        "predict": clrseq.predict(path, path, key=key).head(4),
-    }
-    for name, released in FORMAT_3[key].items():
-        assert_reads_as(tables[name], released)
 
 
 def test_a_combination_of_format_1_opens(tmp_path):
